@@ -3,7 +3,7 @@
 import ipywidgets as widgets
 import numpy as np
 import pictures
-from game import CLASS, DRAWS, STAKE, Game
+from game import CLASS, DRAWS, FAIR, STAKE, Game
 
 
 class Screen(widgets.VBox):
@@ -58,9 +58,9 @@ class Screen(widgets.VBox):
 def _what_happened(game: Game) -> str:
     if not game.played:
         return (
-            f"<p>Turn {STAKE} into <b>{game.goal:.0f} on average</b> in four quarters, with as "
-            "little spread as you can. Two policies try the same, on the same random gains. "
-            "You may not go short; they may.</p>"
+            f"<p>Turn {STAKE} into <b>{game.goal:.0f} on average</b>, with little spread. You may "
+            f"not borrow or go short. Your fair opponent is <b>{FAIR}</b>, the best policy under "
+            "that rule. The other two are free of it.</p>"
         )
     k = game.played - 1
     equity, bond, _ = game.year[0, k] - 1
@@ -98,6 +98,5 @@ def _verdict(game: Game) -> str:
         f"<table><thead><tr><th>{DRAWS:,} new draws<th>mean wealth<th>standard deviation"
         f"<th>1 in 20 ends below<th>goes short in<tbody>{rows}</table>"
         f"<p>{CLASS} repeats its four mixes, and never reacts. In theory they give {mean:.1f} ± "
-        f"{own:.1f}. For the same mean recourse gives ± {rival:.1f}, but it may go short and you "
-        "could not.</p>"
+        f"{own:.1f}. For the same mean, the best policy that never borrows gives ± {rival:.1f}.</p>"
     )

@@ -5,7 +5,9 @@ the widest limits and margins that any frame has needed, and gives them to all. 
 to its own strip of the picture, so that a narrow page can cut the strips apart and stack them.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+import gc
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -20,6 +22,8 @@ from mpo_teach.classroom.style import STYLE
 
 DPI = 100
 PANEL_SIZES = {1: (720, 420), 2: (480, 420), 3: (400, 400)}  # pixels, by the number of panels
+# On a projector the panels together have the shape of the screen, and are drawn twice as finely
+PROJECTED_SIZES = {1: (860, 410), 2: (460, 440), 3: (350, 490)}
 PAD = 8  # pixels between a label and the edge of its strip
 TWO_LINES = 56  # pixels above a panel for a title of two lines
 # A title at a fixed height spares matplotlib a search for one in every frame
@@ -33,15 +37,18 @@ SETTINGS: dict[Any, Any] = STYLE | {
 class Canvas:
     """The size, limits and margins that all the frames of one explorer share."""
 
-    def __init__(self, panels: int) -> None:
+    def __init__(self, panels: int, projected: bool = False) -> None:
         self.panels = panels
-        self.width, self.height = PANEL_SIZES[panels]
+        self.zoom, sizes = (2, PROJECTED_SIZES) if projected else (1, PANEL_SIZES)
+        self.width, self.height = (self.zoom * length for length in sizes[panels])
+        self.dpi, self.pad = self.zoom * DPI, self.zoom * PAD
         self.limits: dict[tuple[int, str, str], tuple[float, float]] = {}
-        self.margins = np.tile([40.0, 36.0, 14.0, 14.0], (panels, 1))  # left, bottom, right, top
+        # Left, bottom, right and top
+        self.margins = self.zoom * np.tile([40.0, 36.0, 14.0, 14.0], (panels, 1))
         # For each set of labels seen so far, how many pixels out its two axis labels lie
         self.measured: dict[Hashable, tuple[float, float]] = {}
         # matplotlib remembers the size of each text for as long as the renderer lives
-        self.renderer = RendererAgg(panels * self.width, self.height, DPI)
+        self.renderer = RendererAgg(panels * self.width, self.height, self.dpi)
         self.spare: Figure | None = None
 
     def prepare(self) -> None:
@@ -73,7 +80,7 @@ class Canvas:
         """Find margins that suit all these figures, before any of them is painted."""
         for i in range(self.panels):
             if len({figure.axes[i].get_title() for figure in figures}) > 1:
-                self.margins[i, 3] = max(self.margins[i, 3], TWO_LINES)
+                self.margins[i, 3] = max(self.margins[i, 3], self.zoom * TWO_LINES)
         with matplotlib.rc_context(SETTINGS):
             panels = [pair for figure in figures for pair in enumerate(figure.axes[: self.panels])]
             for i, axes in panels:
@@ -97,7 +104,8 @@ class Canvas:
         return Image.fromarray(np.asarray(self.renderer.buffer_rgba())).convert("RGB")
 
     def _empty_figure(self) -> Figure:
-        figure = Figure(figsize=(self.panels * self.width / DPI, self.height / DPI), dpi=DPI)
+        inches = (self.panels * self.width / self.dpi, self.height / self.dpi)
+        figure = Figure(figsize=inches, dpi=self.dpi)
         FigureCanvasAgg(figure)
         for i in range(self.panels):
             figure.add_axes(self._box(i))
@@ -133,7 +141,7 @@ class Canvas:
 
     def _widen_margins(self, i: int, axes: Axes) -> None:
         outer = axes.get_tightbbox(self.renderer, for_layout_only=True) or axes.bbox
-        needed = np.ceil(np.subtract(outer.extents, axes.bbox.extents) * [-1, -1, 1, 1]) + PAD
+        needed = np.ceil(np.subtract(outer.extents, axes.bbox.extents) * [-1, -1, 1, 1]) + self.pad
         most = np.array([self.width, self.height] * 2) * [0.5, 0.45, 0.35, 0.3]
         self.margins[i] = np.maximum(self.margins[i], np.minimum(needed, most))
         # The shared top and bottom keep the panels level with each other
@@ -146,16 +154,28 @@ class Canvas:
             (axes.xaxis.label, 0, i * self.width, self.width),
             (axes.yaxis.label, 1, 0, self.height),
         ):
-            while (size := self._length(text, along)) > length - PAD and _shrink(text):
+            while (size := self._length(text, along)) > length - self.pad and _shrink(text):
                 pass
             low, span = axes.bbox.min[along], axes.bbox.size[along]
-            reach = (size + PAD) / 2
+            reach = (size + self.pad) / 2
             middle = np.clip(low + span / 2, start + reach, start + length - reach)
             if middle != low + span / 2:
                 (text.set_x, text.set_y)[along]((middle - low) / span)
 
     def _length(self, text: Text, along: int) -> float:
         return text.get_window_extent(self.renderer).size[along] if text.get_text() else 0.0
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Put off collecting garbage, which would take a sixth of the time of a drawing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def has_automatic_limits(figure: Figure) -> bool:

@@ -1,9 +1,10 @@
-"""Serve the chapters' explorers and the game through Voila, one to a page.
+"""Serve the chapters' explorers and the game through Voila, as one page with one kernel.
 
-A page is a small notebook, cut from its chapter when the server starts. The game and the look of
-the pages are in book/_demo.
+Starting a kernel takes seconds, so it is done once. The page holds the menu and every question,
+and its kernel makes a demo when that is first asked for. Both halves are in book/_demo.
 """
 
+import json
 import os
 import re
 import shutil
@@ -11,10 +12,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import nbformat
-from nbformat import v4
-
-from mpo_teach.classroom.book import NOTEBOOKS, book_folder
+from mpo_teach.classroom.book import NOTEBOOKS, book_folder, chapter_number, without_links
 
 HEADING = re.compile(r"^#+ +(.+?)\s*$", re.MULTILINE)
 FENCED = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
@@ -22,44 +20,61 @@ FENCED = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
 
 @dataclass(frozen=True)
 class Demo:
-    """One page: its name in the address, its two headings, and the code that it runs."""
+    """One demo: its name in the address, its two headings, its question, and its code.
+
+    The last line of `shown` is the explorer or the widget to show.
+    """
 
     name: str
     chapter: str
     title: str
+    question: str
     setup: tuple[str, ...]
     shown: str
 
 
 GAME = Demo(
-    "game", "The game", "Can the class beat the policies?", (), "import screen\nscreen.Screen()"
+    name="game",
+    chapter="The game",
+    title="Can the class beat the policies?",
+    question="You have 100 in cash, and want 115 on average after four quarters, with as little "
+    "spread as you can. In each quarter the class shares its wealth among equity, bonds and cash. "
+    "Three policies invest beside you, on the same random gains.\n\n"
+    "**Predict first.** After a bad quarter, should you hold more equity, less, or the same?",
+    setup=("import screen",),
+    shown="screen.Screen()",
 )
 
 
 def chapter_demos(path: Path) -> list[Demo]:
-    """Return a demo for each cell tagged `explorer`, with the `setup` cells that come before it."""
-    number = path.name.split("-")[0].removeprefix("0")
+    """Return a demo for each cell tagged `explorer`, with the `setup` cells that come before it.
+
+    Its question is the text from the last heading to the explorer.
+    """
+    number = chapter_number(path)
     demos: list[Demo] = []
-    headings: list[str] = []
+    text = ""
     setup: list[str] = []
-    for cell in nbformat.read(path, as_version=4).cells:
-        tags = cell.metadata.get("tags", [])
-        if cell.cell_type == "markdown":
-            headings += HEADING.findall(FENCED.sub("", cell.source))
+    for cell in json.loads(path.read_bytes())["cells"]:  # nbformat takes seconds to load
+        source, tags = "".join(cell["source"]), cell["metadata"].get("tags", [])
+        if cell["cell_type"] == "markdown":
+            text += FENCED.sub("", source) + "\n\n"
         elif "explorer" in tags:
-            chapter = re.sub(r"^(Chapter )?(\d+|[AB])[.:]? +", "", headings[0])
-            title = headings[-1].removeprefix("Explore:").strip()
+            *_, title, question = parts = HEADING.split(text)
+            chapter = re.sub(r"^(Chapter )?(\d+|[AB])[.:]? +", "", parts[1])
+            title = title.removeprefix("Explore:").strip()
             demos.append(
                 Demo(
                     name=f"{number}-{len(demos) + 1}",
                     chapter=f"{number}. {chapter}" if number != "0" else "Welcome",
                     title=title[0].upper() + title[1:],
+                    question=without_links(question.strip()),
                     setup=tuple(setup),
-                    shown=cell.source,
+                    shown=source,
                 )
             )
         if "setup" in tags:
-            setup.append(cell.source)
+            setup.append(source)
     return demos
 
 
@@ -77,29 +92,31 @@ def serve(options: list[str], *, local: bool = True) -> None:
     """
     from voila.app import Voila
 
-    demos, source = all_demos(), book_folder() / "_demo"
+    source = book_folder() / "_demo"
     # Voila looks for its templates in voila/templates, in each folder of this list
     folders = [str(source), os.environ.get("JUPYTER_PATH")]
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, folders))
-    os.environ["TQDM_DISABLE"] = "1"  # a progress bar would push the picture off the screen
-    with tempfile.TemporaryDirectory(prefix="mpo-teach-", ignore_cleanup_errors=True) as pages:
+    os.environ["TQDM_DISABLE"] = "1"
+    with tempfile.TemporaryDirectory(prefix="mpo-teach-", ignore_cleanup_errors=True) as folder:
         for module in source.glob("*.py"):
-            shutil.copy(module, pages)
-        for demo in demos:
-            nbformat.write(_page(demo), Path(pages, f"{demo.name}.ipynb"))
+            shutil.copy(module, folder)
+        _write_page(page := Path(folder, "demos.ipynb"), all_demos())
         Voila.launch_instance(
-            [pages, "--template=projector", "--classic-tree", *options],
-            tornado_settings={
-                "jinja_template_vars": {"demos": demos},
-                "allow_remote_access": not local,
-            },
+            [str(page), "--template=projector", *options],
+            tornado_settings={"allow_remote_access": not local},
         )
 
 
-def _page(demo: Demo) -> nbformat.NotebookNode:
-    cells = [v4.new_code_cell(code, metadata={"quiet": True}) for code in demo.setup]
+def _write_page(path: Path, demos: list[Demo]) -> None:
+    from nbformat import v4, write
+
+    questions = [
+        v4.new_markdown_cell(demo.question, metadata={"demo": demo.name}) for demo in demos
+    ]
+    menu = [{"name": demo.name, "chapter": demo.chapter, "title": demo.title} for demo in demos]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    return v4.new_notebook(
-        cells=[*cells, v4.new_code_cell(demo.shown)],
-        metadata={"kernelspec": kernel, "title": demo.title, "chapter": demo.chapter},
+    page = v4.new_notebook(
+        cells=[*questions, v4.new_code_cell("import stage\nstage.Stage()")],
+        metadata={"kernelspec": kernel, "title": "Live demos", "demos": menu},
     )
+    write(page, path)

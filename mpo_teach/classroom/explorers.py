@@ -7,12 +7,12 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from mpo_teach.classroom.canvas import PANEL_SIZES, Canvas, has_automatic_limits
+from mpo_teach.classroom.canvas import PANEL_SIZES, Canvas, collector_paused, has_automatic_limits
 from mpo_teach.classroom.controls import Choice, Control, Slider
 from mpo_teach.classroom.frames import Frame
 from mpo_teach.classroom.prebuilt import prebuilt_html
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 __all__ = ["Choice", "Slider", "explorer"]
 
 PREBUILD = "MPO_TEACH_PREBUILD"  # the book's build sets this environment variable
+PROJECTOR = "MPO_TEACH_PROJECTOR"  # and the demos set this one
+WIDGET = "application/vnd.jupyter.widget-view+json"
 MOST_FRAMES = 100
 
 Sketch = Figure | str  # a figure not yet painted, or the reason why there is none
@@ -89,12 +91,13 @@ class Explorer:
         self.alt = alt
         self.controls = dict(controls)
         self._draw = snapshot(draw)
-        self._canvas = Canvas(panels)
+        self._canvas = Canvas(panels, projected=bool(os.environ.get(PROJECTOR)))
         # The drawing starts here, where an error stops the cell. IPython would carry on after
         # an error that came only while the explorer was being displayed.
-        self._html = self._prebuild() if os.environ.get(PREBUILD) else None
-        if self._html is None:
-            self._survey()
+        with collector_paused():
+            self._html = self._prebuild() if os.environ.get(PREBUILD) else None
+            if self._html is None:
+                self._survey()
 
     def render(self, /, **setting: Any) -> Frame:
         """Draw one setting, such as ``rate=0.05``. Controls not named are at their start."""
@@ -113,8 +116,11 @@ class Explorer:
         return f"Explorer: {self.alt}"
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        shown = {"text/html": self._html} if self._html else self.widget()._repr_mimebundle_()
-        return shown | {"text/plain": repr(self)}
+        if self._html:
+            return {"text/html": self._html, "text/plain": repr(self)}
+        # Written out, because the widgets of ipywidgets 7 have no bundle to pass on
+        view = {"model_id": self.widget().model_id, "version_major": 2, "version_minor": 0}
+        return {WIDGET: view, "text/plain": repr(self)}
 
     def _sketch(self, setting: Mapping[str, Any]) -> Sketch:
         before = _open_figures()
@@ -137,10 +143,9 @@ class Explorer:
             )
         return figure
 
-    def _sketch_all(self, stops: Sequence[Sequence[Any]]) -> list[Sketch]:
-        """Sketch every combination of these values, given as one sequence for each control."""
-        settings = (dict(zip(self.controls, row, strict=True)) for row in itertools.product(*stops))
-        return [self._sketch(setting) for setting in settings]
+    def _sketch_all(self, rows: Iterable[Sequence[Any]]) -> list[Sketch]:
+        """Sketch these settings, each given as one value for each control."""
+        return [self._sketch(dict(zip(self.controls, row, strict=True))) for row in rows]
 
     def _paint(self, sketch: Sketch) -> Frame:
         if isinstance(sketch, str):
@@ -150,11 +155,11 @@ class Explorer:
     def _survey(self) -> None:
         """Try enough settings to learn the limits and margins that suit them all."""
         controls = list(self.controls.values())
-        figures = _figures(self._sketch_all([_landmarks(control) for control in controls]))
+        figures = _figures(self._sketch_all(_landmarks(controls)))
         limits = {tuple(axes.axis() for axes in figure.axes) for figure in figures}
         # A drawing that has set the same limits of its own each time will go on doing so
         if len(limits) != 1 or any(map(has_automatic_limits, figures)):
-            figures += _figures(self._sketch_all(_spread(controls)))
+            figures += _figures(self._sketch_all(itertools.product(*_spread(controls))))
         self._canvas.settle(figures)
 
     def _prebuild(self) -> str:
@@ -165,18 +170,22 @@ class Explorer:
                 f"and the book prebuilds at most {MOST_FRAMES}. "
                 "Use a larger step, list fewer values, or drop a control."
             )
-        sketches = self._sketch_all(stops)
+        sketches = self._sketch_all(itertools.product(*stops))
         self._canvas.settle(_figures(sketches))
         return prebuilt_html(
             self.alt, self.controls, self._canvas.panels, map(self._paint, sketches)
         )
 
 
-def _landmarks(control: Control) -> Sequence[Any]:
-    """Return every option of a choice, or the two ends and the start of a slider."""
-    if isinstance(control, Choice):
-        return control.values
-    return sorted({control.values[0], control.value, control.values[-1]})
+def _landmarks(controls: Sequence[Control]) -> list[list[Any]]:
+    """Return the start, each control moved alone to its ends or options, and two far corners."""
+    start = [control.position for control in controls]
+    last = [len(control.values) - 1 for control in controls]
+    places = {tuple(start), (0,) * len(controls), tuple(last)}
+    for i, control in enumerate(controls):
+        stops = range(last[i] + 1) if isinstance(control, Choice) else (0, last[i])
+        places |= {(*start[:i], stop, *start[i + 1 :]) for stop in stops}
+    return [[c.values[j] for c, j in zip(controls, row, strict=True)] for row in sorted(places)]
 
 
 def _spread(controls: Sequence[Control]) -> list[list[Any]]:

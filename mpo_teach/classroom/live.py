@@ -4,14 +4,13 @@ No backlog builds up, because a control sends its next value only once the kerne
 and then only its latest.
 """
 
-import gc
 import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 
 import ipywidgets as widgets
 
+from mpo_teach.classroom.canvas import collector_paused
 from mpo_teach.classroom.controls import Control, Slider
 from mpo_teach.classroom.frames import Frame, png
 from mpo_teach.model.display import as_html
@@ -49,7 +48,7 @@ def live_view(
     def redraw(_: object) -> None:
         setting = {name: controls[name].values[inputs[name].index] for name in controls}
         try:
-            with _collector_paused():
+            with collector_paused():
                 frame = render(**setting)
             show(frame)
         except Exception:
@@ -65,21 +64,11 @@ def live_view(
     return widgets.VBox([*inputs.values(), stage, description])
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Put off collecting garbage, which would take a sixth of the time of a drawing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def _input(control: Control) -> widgets.Widget:
-    common = {"options": control.texts, "index": control.position}
-    common |= {"description": as_html(control.label), "description_allow_html": True}
+    common: dict[str, object] = {"options": control.texts, "index": control.position}
+    common["description"] = as_html(control.label)
+    if hasattr(widgets.SelectionSlider, "description_allow_html"):  # ipywidgets 7 always allows it
+        common["description_allow_html"] = True
     if isinstance(control, Slider):
         style = {"description_width": "initial"}
         return widgets.SelectionSlider(**common, style=style, layout={"width": "min(98%, 40em)"})

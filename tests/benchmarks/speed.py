@@ -310,8 +310,24 @@ def slider():
         yield report(work, name, ours, theirs, longer=0.5, accuracy="the same two panels")
 
 
+def demos():
+    from tests.benchmarks.demos import RELEASE, seconds_for_each_demo
+    from tests.book.browsing import CHROMIUM
+
+    work = "From the menu to a demo's picture"
+    if CHROMIUM is None:
+        yield skipped(work, "install Chromium or Chrome")
+        return
+    times, to_menu = seconds_for_each_demo()
+    ours, theirs = zip(*times.values(), strict=True)
+    note = f"medians of {len(times)} demos; our slowest takes {max(ours):.1f} s, "
+    note += f"and our menu {to_menu:.1f} s, once"
+    medians = map(statistics.median, (ours, theirs))
+    yield report(work, f"the first release, `{RELEASE}`", *medians, faster=3, accuracy=note)
+
+
 ROWS = [literal, assets, periods, frontiers, backtests, history, tables, paths]
-ROWS += [dynamic, tails, start_up, slider]
+ROWS += [dynamic, tails, start_up, slider, demos]
 
 
 def machine():

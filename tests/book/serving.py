@@ -16,13 +16,17 @@ ADDRESS = re.compile(r"is running at:\s.*?(http://\S+)\s", re.DOTALL)
 
 @contextmanager
 def serving(
-    folder: Path, *words: str, python: str | Path = sys.executable, module: str = "mpo_teach"
+    folder: Path,
+    *words: str,
+    python: str | Path = sys.executable,
+    module: str = "mpo_teach",
+    **variables: str,
 ) -> Iterator[str]:
     """Run a module in a folder, and yield the address that it prints. Options follow `words`."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     homes = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    environment = os.environ | {name: str(folder / name) for name in homes}
+    environment = os.environ | variables | {name: str(folder / name) for name in homes}
     command = [python, "-m", module, *words, "--no-browser", f"--port={port}"]
     log = folder / "server.log"
     with (

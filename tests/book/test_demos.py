@@ -15,16 +15,21 @@ from tests.book.chapters import NOTEBOOKS, cells, tagged
 from tests.book.serving import PATIENCE, serving
 
 WAIT = {"timeout": PATIENCE * 1000}
-PIXELS = """() => {
-    const picture = document.querySelector("img.widget-image");
+PIXELS = """name => {
+    const picture = document.querySelector(`.demo-${name} img`);
     if (!picture.complete || !picture.naturalWidth) return null;
     const canvas = document.createElement("canvas");
     [canvas.width, canvas.height] = [picture.naturalWidth, picture.naturalHeight];
     canvas.getContext("2d").drawImage(picture, 0, 0);
     return canvas.toDataURL();
 }"""
+SHARE_OF_THE_SCREEN = """image => {
+    const {naturalWidth: width, naturalHeight: height} = image;
+    const scale = Math.min(image.clientWidth / width, image.clientHeight / height);
+    return (scale * width * scale * height) / (innerWidth * innerHeight);
+}"""
 DEMOS = all_demos()
-# Each demo starts a kernel, so all but the first wait for the slow tests
+# All but the first wait for the slow tests
 EXPLORERS = [
     pytest.param(demo, id=demo.name, marks=[pytest.mark.slow] if i else [])
     for i, demo in enumerate(DEMOS[1:])
@@ -37,9 +42,9 @@ def address(browser, tmp_path_factory):
         yield address
 
 
-@pytest.fixture
-def menu(browser, address):
-    """Give a page at the menu, and afterwards see that it met no error and left for nowhere."""
+@pytest.fixture(scope="module")
+def tab(browser, address):
+    """Give the one page that holds every demo, and a list of its errors and calls elsewhere."""
     mishaps = []
     with browser.new_page(viewport={"width": 1280, "height": 720}) as page:
         page.set_default_timeout(PATIENCE * 1000)
@@ -47,17 +52,31 @@ def menu(browser, address):
         page.route(elsewhere, lambda route: (mishaps.append(route.request.url), route.abort()))
         page.on("pageerror", lambda error: mishaps.append(error.message))
         page.goto(address)
-        yield page
-        if page.url != address:
-            page.get_by_role("link", name="Menu").click()  # which also ends the kernel
+        yield page, mishaps
+
+
+@pytest.fixture
+def menu(tab):
+    page, mishaps = tab
+    page.evaluate("location.hash = ''")
+    page.locator("nav").wait_for()
+    yield page
     assert mishaps == []
 
 
 def enter(page, demo):
-    page.locator(f"a[href$='/{demo.name}.ipynb']").click()
-    picture = page.locator("img.widget-image")
-    picture.or_(page.locator("[data-mime-type$=stderr]")).first.wait_for()
+    """Open a demo from the menu, by way of its question, and return its picture."""
+    page.locator(f"nav a[href='#{demo.name}']").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text(demo.title)
+    page.locator(f".demo-{demo.name}").wait_for(state="attached")
+    question, picture = page.locator(".question:visible"), page.locator(".demo img:visible")
+    expect(question.locator("p").last).to_contain_text("Predict first.")
+    assert question.evaluate("e => e.scrollHeight <= e.clientHeight")
+    assert not re.search(r"[$\\]", question.inner_text())
+    assert picture.count() == 0
+    page.keyboard.press("Enter")
+    picture.or_(page.locator("[role=alert]:visible")).first.wait_for()
+    assert question.count() == 0
     assert_fit_for_a_projector(page)
     return picture
 
@@ -79,16 +98,16 @@ def moved(control):
 
 
 def assert_fit_for_a_projector(page):
-    assert page.locator("pre, .jp-InputArea, [role=alert]").all_inner_texts() == []
+    assert page.locator("pre, [role=alert]").all_inner_texts() == []
     assert page.locator("html").evaluate("e => e.scrollHeight <= innerHeight")
     assert page.locator("html").evaluate("e => e.scrollWidth <= innerWidth")
-    assert page.locator("img.widget-image").bounding_box()["height"] > 300
+    assert page.locator(".demo img:visible").bounding_box()["height"] > 300
     for label in page.locator(".widget-label:visible, .jupyter-button:visible").all():
         assert label.evaluate("e => parseFloat(getComputedStyle(e).fontSize)") >= 22
         assert label.evaluate("e => e.scrollWidth <= e.clientWidth + 1"), label.inner_text()
 
 
-def test_a_demo_takes_its_names_and_only_the_setup_before_it(tmp_path):
+def test_a_demo_takes_its_names_its_question_and_only_the_setup_before_it(tmp_path):
     def code(source, *tags):
         return v4.new_code_cell(source, metadata={"tags": list(tags)})
 
@@ -99,19 +118,23 @@ def test_a_demo_takes_its_names_and_only_the_setup_before_it(tmp_path):
         v4.new_markdown_cell("## Before\n\n## Explore: the fan\n\n```python\n# no heading\n```"),
         code("fan", "explorer"),
         code("b = 2", "setup"),
-        v4.new_markdown_cell("### Explore: Θ"),
+        v4.new_markdown_cell("### Explore: Θ\n\nSee [chapter 2](02-b.ipynb#c)."),
+        v4.new_markdown_cell("Why?"),
         code("theta", "explorer"),
     ]
     nbformat.write(v4.new_notebook(cells=sources), path := tmp_path / "03-dynamics.ipynb")
     assert [tuple(vars(demo).values()) for demo in chapter_demos(path)] == [
-        ("3-1", "3. Dynamics", "The fan", ("a = 1",), "fan"),
-        ("3-2", "3. Dynamics", "Θ", ("a = 1", "b = 2"), "theta"),
+        ("3-1", "3. Dynamics", "The fan", "", ("a = 1",), "fan"),
+        ("3-2", "3. Dynamics", "Θ", "See chapter 2.\n\nWhy?", ("a = 1", "b = 2"), "theta"),
     ]
 
 
-def test_the_menu_lists_the_game_and_every_explorer_on_loopback(menu, address):
+def test_the_menu_lists_the_game_and_every_explorer_on_one_screen_on_loopback(menu, address):
     assert urlsplit(address).hostname == "127.0.0.1"
-    titles = menu.get_by_role("link").all_inner_texts()
+    links = menu.get_by_role("link")
+    titles = links.all_inner_texts()
+    for link in links.all():
+        expect(link).to_be_in_viewport(ratio=1)
     explorers = sum(tagged(cell, "explorer") for path in NOTEBOOKS for cell in cells(path))
     assert len(set(titles)) == len(titles) == 1 + explorers
     assert not re.search(r"[$\\`]", menu.locator("nav").inner_text())
@@ -131,15 +154,38 @@ def test_only_local_names_are_answered_unless_an_address_is_given(address, tmp_p
 @pytest.mark.parametrize("demo", EXPLORERS)
 def test_an_explorer_opens_and_every_control_responds(menu, demo):
     picture = enter(menu, demo)
-    first = menu.wait_for_function(PIXELS).json_value()
-    controls = menu.locator(".noUi-handle, .widget-toggle-buttons").all()
+    first = menu.wait_for_function(PIXELS, arg=demo.name).json_value()
+    assert picture.evaluate(SHARE_OF_THE_SCREEN) > 0.65
+    controls = menu.locator(".demo:visible").locator(".noUi-handle, .widget-toggle-buttons").all()
     assert controls
     for control in controls:
         before = picture.get_attribute("src")
         with moved(control):
             expect(picture).not_to_have_attribute("src", before, **WAIT)
             assert_fit_for_a_projector(menu)
-        menu.wait_for_function(f"first => ({PIXELS})() == first", arg=first, polling=100)
+        menu.wait_for_function(
+            f"first => ({PIXELS})('{demo.name}') == first", arg=first, polling=100
+        )
+
+
+def test_a_remote_steps_through_questions_and_pictures_and_a_demo_keeps_its_setting(menu):
+    first, second = DEMOS[2:4]
+    picture = enter(menu, first)
+    before, slider = picture.get_attribute("src"), menu.get_by_role("slider")
+    slider.press("End")
+    expect(picture).not_to_have_attribute("src", before, **WAIT)
+    end = slider.get_attribute("aria-valuenow")
+    slider.press("PageDown")
+    expect(menu.locator(f".question-{second.name}")).to_be_visible()
+    menu.keyboard.press("PageDown")
+    expect(menu.locator(f".demo-{second.name} img")).to_be_visible(**WAIT)
+    menu.get_by_role("link", name="Previous demo").click()
+    menu.get_by_role("link", name="Show the picture").click()
+    expect(menu.locator(f".demo-{first.name} [role=slider]")).to_have_attribute(
+        "aria-valuenow", end
+    )
+    menu.reload()  # a new kernel, and the same place
+    expect(menu.locator(f".demo-{first.name} img")).to_be_visible(**WAIT)
 
 
 def test_the_game_can_be_played_to_its_end(menu):
@@ -155,4 +201,4 @@ def test_the_game_can_be_played_to_its_end(menu):
         assert_fit_for_a_projector(menu)
         if following == "Play again":
             players = menu.locator(".game tbody th").all_inner_texts()
-            assert players == ["The class", "Open loop", "Affine recourse"]
+            assert players == ["The class", "Never borrows", "Open loop", "Affine recourse"]

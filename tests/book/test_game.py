@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from game import CLASS, Game
+from game import CLASS, FAIR, Game
 from screen import Screen
+
+import mpo_teach as mpo
 
 MIXES = [(1, 0), (0.5, 0.3), (0, 1), (0, 0)]
 
@@ -48,6 +50,15 @@ def test_the_rivals_are_the_papers():
     assert runs[CLASS].holdings.min() >= -1e-9 > runs["Affine recourse"].holdings.min()
 
 
+def test_the_fair_opponent_never_borrows_and_is_as_good_as_the_tree_that_never_does():
+    game = played(MIXES)
+    run = game.run(mpo.sample.lognormal(game.market, 100_000, seed=2))[FAIR]
+    assert run.holdings.min() >= -1e-7
+    assert run.wealth[:, -1].mean() == pytest.approx(115, abs=0.2)
+    on_tree = mpo.solve_tree(game.problem, mpo.exact_tree(game.market)).risk
+    assert run.wealth[:, -1].var() == pytest.approx(on_tree, rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("mix", "mean"),
     [((0, 0), 100), ((1, 0), 104 * 1.05 * 1.06**2), ((0, 1), 101 * 1.01 * 1.015**2)],
@@ -75,6 +86,6 @@ def test_an_extreme_game_reaches_its_end_and_starts_again(mix):
         screen.next_step()
     assert "One draw proves little" in screen.words.value
     screen.next_step()
-    assert "may go short" in screen.words.value and "nan" not in screen.words.value
+    assert "never borrows" in screen.words.value and "nan" not in screen.words.value
     screen.next_step()
     assert screen.button.description == "Play quarter 1"
