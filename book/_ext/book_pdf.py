@@ -1,9 +1,12 @@
 """Print the built HTML book as one PDF, with the system's Chromium.
 
 Usage: python book/_ext/book_pdf.py SITE PDF. The pages are joined into one document, in which the
-solutions are unfolded, each explorer shows its starting frame, and links stay inside the file.
+solutions stand at the back, each explorer shows its starting frame, and links stay inside the file.
+Chromium cannot tell a page's number beforehand, so the book is printed once to find the numbers,
+and again with them in their places.
 """
 
+import io
 import shutil
 import sys
 import tempfile
@@ -15,6 +18,7 @@ from urllib.request import url2pathname
 
 from bs4 import BeautifulSoup, Tag
 from playwright.sync_api import sync_playwright
+from pypdf import PdfReader
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 FIRST_PAGE = "book/00-welcome.html"
@@ -27,6 +31,10 @@ FIT = """() => {
         if (ratio < 0.995) box.style.zoom = 0.98 * ratio;
     }
 }"""
+NUMBER = """pages => document.querySelectorAll(".page-number").forEach(place => {
+    place.textContent = pages[place.closest("a").hash.slice(1)];
+})"""
+PLACE = '<span class="page-number">000</span>'  # as wide as any number, so that no line moves
 
 
 def pages(site: Path) -> Iterator[tuple[str, BeautifulSoup]]:
@@ -59,8 +67,16 @@ def one_document(site: Path) -> str:
 
     first = next(iter(book.values()))
     title = escape(first.select("title")[0].text.rpartition(" — ")[2])
+    for link in first.select(".bd-docs-nav ul.bd-sidenav a"):
+        link.append(BeautifulSoup(PLACE, "html.parser"))
     contents = "".join(map(str, first.select(".bd-docs-nav :is(.caption, ul.bd-sidenav)")))
-    articles = "".join(str(_for_paper(page, names[address])) for address, page in book.items())
+    contents += f'<p class="caption"><a href="#solutions">Solutions{PLACE}</a></p>'
+    chapters = [_for_paper(page, names[address]) for address, page in book.items()]
+    solutions = "".join(map(_take_solutions, chapters))
+    articles = "".join(map(str, chapters))
+    articles += (
+        f'<article class="bd-article" id="solutions"><h1>Solutions</h1>{solutions}</article>'
+    )
     return (
         f'<!DOCTYPE html><html lang="en" data-theme="light"><head><meta charset="utf-8">'
         f"<title>{title}</title>{''.join(head)}<style>{STYLE.read_text(encoding='utf-8')}</style>"
@@ -83,6 +99,31 @@ def _for_paper(page: BeautifulSoup, name: str) -> Tag:
     return article
 
 
+def _take_solutions(article: Tag) -> str:
+    """Put a pointer in the place of each solution, and return them all under their headings."""
+    taken = ""
+    for summary in article.select("details > summary"):
+        if summary.text != "Solution":
+            continue
+        (fold,), section = summary.find_parents("details"), summary.find_parents("section")[0]
+        summary.extract()
+        name, heading = section["id"], section.select("h3")[0].decode_contents()
+        back = f'<p class="pointer"><a href="#{name}">The exercise is on page {PLACE}</a></p>'
+        taken += f'<h3 id="{name}-solution">{heading}</h3>{back}{fold.decode_contents()}'
+        on = f'<p class="pointer"><a href="#{name}-solution">Solution on page {PLACE}</a></p>'
+        fold.replace_with(BeautifulSoup(on, "html.parser"))
+    return taken and f"<h2>{article.select('h1')[0].decode_contents()}</h2>{taken}"
+
+
+def page_numbers(pdf: bytes) -> dict[str, int]:
+    """Return the page of everything in a PDF that a link leads to, by its name."""
+    reader = PdfReader(io.BytesIO(pdf))
+    return {
+        name.lstrip("/"): 1 + (reader.get_destination_page_number(place) or 0)
+        for name, place in reader.named_destinations.items()
+    }
+
+
 def print_pdf(site: Path, pdf: Path) -> None:
     """Write the book to an A4 file, with bookmarks and page numbers."""
     browser = next(filter(None, map(shutil.which, BROWSERS)), None)
@@ -99,6 +140,7 @@ def print_pdf(site: Path, pdf: Path) -> None:
         page.goto(document.as_uri(), timeout=0)
         page.evaluate("MathJax.startup.promise.then(() => document.fonts.ready).then(() => {})")
         page.evaluate(FIT)
+        page.evaluate(NUMBER, page_numbers(page.pdf(prefer_css_page_size=True)))
         page.pdf(
             path=pdf,
             prefer_css_page_size=True,

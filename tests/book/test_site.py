@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import io
 import re
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -12,10 +13,12 @@ import pytest
 from book_pdf import one_document, print_pdf
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
+from pypdf import PdfReader
 
 import mpo_teach as mpo
+from mpo_teach.classroom.book import chapter_number, exercises
 from tests.book.browsing import PATIENCE
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, cells, exercises, tagged
+from tests.book.chapters import CHAPTERS, NOTEBOOKS, cells, tagged
 
 PREFIX = "/some%20course/2nd/"
 RESULTS = """BasisPolicy CovarianceTerms DynamicSolution Explorer Frame GridPolicy Moments
@@ -128,11 +131,16 @@ def test_no_docstring_is_misread_as_markup(pages):
     assert page.select("dl.py :is(ol, .problematic), dl.property .field-list") == []
 
 
-def test_on_paper_solutions_are_open_frames_show_and_links_stay_inside(site, pages):
+def test_on_paper_solutions_are_at_the_back_frames_show_and_links_stay_inside(site, pages):
     paper = BeautifulSoup(one_document(site), "html.parser")
-    assert len(paper.select("article")) == sum(name.startswith("book/") for name in pages)
-    solutions = [s for s in paper.select("details[open] > summary") if s.text == "Solution"]
-    assert len(solutions) == sum(len(exercises(path)) for path in NOTEBOOKS)
+    *chapters, back = paper.select("article")
+    assert len(chapters) == sum(name.startswith("book/") for name in pages)
+    assert not [s for s in paper.select("summary") if s.text == "Solution"]
+    headings = [heading.text.partition(":")[0] for heading in back.select("h3")]
+    assert headings == [f"Exercise {e.number}" for path in NOTEBOOKS for e in exercises(path)]
+    for address in (f"book/{path.stem}.html" for path in CHAPTERS):
+        fold = pages[address].find("summary", string="Solution").parent
+        assert fold.p.text in back.text
     explorers = sum(tagged(cell, "explorer") for path in NOTEBOOKS for cell in cells(path))
     assert len(paper.select("form.explorer:has(img[src^='data:'])")) == explorers
     inside = {f"#{tag['id']}" for tag in paper.select("[id]")}
@@ -141,7 +149,7 @@ def test_on_paper_solutions_are_open_frames_show_and_links_stay_inside(site, pag
 
 
 @pytest.mark.slow
-def test_the_pdf_has_pages_pictures_maths_and_bookmarks(site, tmp_path):
+def test_the_pdf_has_pictures_maths_bookmarks_and_true_page_numbers(site, tmp_path):
     # In a thread of its own, because this one's Playwright is busy with the shared browser
     printer = threading.Thread(target=print_pdf, args=(site, tmp_path / "book.pdf"))
     printer.start()
@@ -150,3 +158,14 @@ def test_the_pdf_has_pages_pictures_maths_and_bookmarks(site, tmp_path):
     assert len(re.findall(rb"/Type /Page\b", pdf)) > 3 * len(CHAPTERS)
     assert pdf.count(b"/Subtype /Image") > len(CHAPTERS)
     assert b"MathJax" in pdf and b"/Outlines" in pdf
+
+    # Read the numbers off the printed pages, and look there
+    texts = [page.extract_text() for page in PdfReader(io.BytesIO(pdf)).pages]
+    for path in CHAPTERS:
+        label = chapter_number(path)
+        page = int(re.search(rf"^{label}\. .* (\d+)$", texts[0], re.M)[1])
+        assert texts[page - 1].startswith(f"{label}. "), (label, page)
+    numbers = [exercise.number for path in CHAPTERS for exercise in exercises(path)]
+    for words in (r"Solution on page\s*(\d+)", r"exercise is on page\s*(\d+)"):
+        for number, page in zip(numbers, re.findall(words, "\n".join(texts)), strict=True):
+            assert f"Exercise {number}:" in texts[int(page) - 1], (number, page)
