@@ -4,6 +4,12 @@ copyright: ""
 only_build_toc_files: true
 exclude_patterns: [_build, ".*", "**/.ipynb_checkpoints", dist, mpo_teach, tests]
 
+# With the address of a public repository on GitHub, each chapter's page offers Colab and Binder.
+# After setting it, run `make book` and commit the notebooks, which then install themselves in Colab.
+repository:
+  url: ""
+  branch: main
+
 execute:
   execute_notebooks: force
   timeout: 300

@@ -23,6 +23,9 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: make book
+      - name: The notebooks have the address in _config.yml
+        run: |
+          git diff --quiet -- book || { echo "Run make book, and commit the notebooks."; exit 1; }
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

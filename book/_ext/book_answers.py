@@ -19,10 +19,12 @@ HOW = (  # by the number of the answer's dimensions
 
 
 def for_the_web(cells: list[NotebookNode], name: str) -> list[NotebookNode]:
-    """Drop the cells that a student fills in, and put a box or a note before each solution."""
+    """Drop the cells that only a notebook needs, and put a box or a note before each solution."""
     kept, starter = [], ""
     for cell in cells:
         tags = cell.metadata.get("tags", [])
+        if "colab" in tags:
+            continue
         if "exercise" in tags:
             starter += cell.source
             continue

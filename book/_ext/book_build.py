@@ -13,20 +13,21 @@ from typing import Any
 
 import nbformat
 from book_answers import for_the_web
+from book_launch import repository, theme_options, update_notebooks
 from docutils import nodes
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 from sphinx.pycode import ModuleAnalyzer
+from sphinx.util.logging import getLogger
 from traitlets.config import Config
 
 from mpo_teach.classroom.book import NOTEBOOKS
-from mpo_teach.classroom.explorers import PREBUILD
+from mpo_teach.classroom.explorers import PREBUILD, WIDGET
 
 PAGE_LIMIT = 3_000_000  # bytes
 STAMP = "html.sha256"  # beside the site: the fingerprint of the sources of its last good build
-WIDGET = "application/vnd.jupyter.widget-view+json"
 # The matrices are small, so more threads would only fight over the cores
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # A progress bar, which only a slow machine would show, counts as a warning and fails the build
@@ -141,6 +142,13 @@ class Build:
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the steps with Sphinx."""
+    address = repository(Path(app.srcdir))
+    changed = update_notebooks(Path(app.srcdir), *address)
+    options = theme_options(*address)
+    app.connect("config-inited", lambda _, config: config.html_theme_options.update(options))
+    if changed:
+        notice = f"The cell for Colab has changed in {len(changed)} notebooks. Commit them."
+        app.connect("build-finished", lambda *_: getLogger(__name__).info(notice))
     build = Build(app)
     app.connect("env-before-read-docs", build.start)
     app.connect("source-read", build.read)

@@ -1,13 +1,15 @@
 """The build fails when it should, tried on a book of one chapter."""
 
+import re
 import shutil
 
 import pytest
 from book_build import STAMP, fingerprint, run_notebook
+from book_launch import repository, theme_options, update_notebooks
 from nbformat import reads, v4, write
-from sphinx.errors import ExtensionError
+from sphinx.errors import ConfigError, ExtensionError
 
-from tests.book.chapters import ROOT
+from tests.book.chapters import ROOT, cells
 
 
 @pytest.fixture
@@ -74,3 +76,38 @@ def test_a_change_to_the_library_or_a_chapter_makes_the_site_stale(root):
         (root / name).write_text("changed")
         prints.append(fingerprint(root))
     assert prints[0] != prints[1] != prints[2] == prints[3]
+
+
+def set_address(root, url):
+    config = root / "_config.yml"
+    config.write_text(re.sub(r"  url: .*", f'  url: "{url}"', config.read_text()))
+
+
+def test_an_address_brings_both_buttons_and_a_cell_that_the_web_leaves_out(root, build):
+    path = chapter(root, "1")
+    plain = path.read_bytes()
+    set_address(root, "https://github.com/OWNER/REPOSITORY.git")
+    result = build(root)
+    assert result.returncode == 0 and "Commit them" in result.stdout, result.stdout
+    page = (root / "_build/html/book/01-trial.html").read_text(encoding="utf-8")
+    colab = (
+        "https://colab.research.google.com/github/OWNER/REPOSITORY/blob/main/book/01-trial.ipynb"
+    )
+    binder = "https://mybinder.org/v2/gh/OWNER/REPOSITORY/main?urlpath=lab/tree/book/01-trial.ipynb"
+    assert f'href="{colab}"' in page and f'href="{binder}"' in page
+    assert "find_spec" not in page
+    assert "git+https://github.com/OWNER/REPOSITORY@main" in cells(path)[1].source
+    assert (root / "_build" / STAMP).read_text() == fingerprint(root)
+    assert update_notebooks(root, *repository(root)) == []
+    set_address(root, "")
+    assert update_notebooks(root, *repository(root)) == [path] and path.read_bytes() == plain
+    assert theme_options(*repository(root)) == {}
+
+
+@pytest.mark.parametrize(
+    "url", ["OWNER/REPOSITORY", "https://example.invalid/a/b", "https://github.com/a"]
+)
+def test_an_address_that_colab_cannot_use_is_refused(root, url):
+    set_address(root, url)
+    with pytest.raises(ConfigError, match="give a url such as"):
+        repository(root)
