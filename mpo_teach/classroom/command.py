@@ -1,15 +1,20 @@
-"""The `mpo-teach` command: copy the notebooks, open them in JupyterLab, or serve the demos."""
+"""The `mpo-teach` command: copy or open the notebooks, serve the demos, or write homework."""
 
 import argparse
 import io
 import re
 import sys
 from collections.abc import Sequence
+from importlib.metadata import distributions
+from importlib.util import find_spec
 from pathlib import Path
 
 from mpo_teach.classroom.copies import copy_book
+from mpo_teach.classroom.lab import open_lab
+from mpo_teach.numerics.errors import InputError
 
-FIRST_PAGE = "00-welcome.ipynb"
+OLD_WIDGETS = 'Outside Colab, sliders need ipywidgets 8: python -m pip install "ipywidgets>=8.1"'
+NO_NBGRADER = "nbgrader is not installed. First run: python -m pip install nbgrader"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -18,10 +23,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     split = words.index("--") if "--" in words else len(words)
     parser, options = _parser(), words[split + 1 :]
     given = parser.parse_args(words[:split])
-    if given.command == "copy" and options:
-        parser.error("copy starts no server, so nothing may follow --")
+    if given.command in ("copy", "homework") and options:
+        parser.error(f"{given.command} starts no server, so nothing may follow --")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every console can print every name
+    if given.command in ("lab", "demo") and _version("ipywidgets").startswith("7."):
+        print(OLD_WIDGETS, flush=True)
     try:
         if given.command == "demo":
             from mpo_teach.classroom.demos import serve
@@ -29,9 +36,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
             serve(_on_loopback("Voila", options), local=not _has_address(options))
             return
         folder = given.folder.expanduser().absolute()
+        if given.command == "homework":
+            from mpo_teach.classroom.homework import write_homework
+
+            print(write_homework(given.chapter, folder))
+            if not find_spec("nbgrader"):
+                print(NO_NBGRADER)
+            return
         print(copy_book(folder, student=given.student), flush=True)
         if given.command == "lab":
-            _open_lab(folder, _on_loopback("ServerApp", options))
+            open_lab(folder, _on_loopback("ServerApp", options))
+    except InputError as error:
+        sys.exit(f"mpo-teach: {error}")
     except OSError as error:
         remedy = ". Name a folder that you can write to, on a disk with room."
         sys.exit(f"mpo-teach: {error}{remedy if error.errno and given.command != 'demo' else ''}")
@@ -43,6 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mpo-teach", description="A textbook on multi-period portfolio optimization."
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version('mpo-teach')}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def add(name: str, purpose: str, server: str = "") -> argparse.ArgumentParser:
@@ -60,7 +77,16 @@ def _parser() -> argparse.ArgumentParser:
     for command in (lab, copy):
         command.add_argument("--student", action="store_true", help="leave out the solutions")
     add("demo", "serve the live demos and the game, for a projector", "Voila")
+    homework = add("homework", "write a chapter's exercises as an assignment for nbgrader")
+    homework.add_argument("chapter", metavar="CHAPTER", help="a number, or A or B for a primer")
+    homework.add_argument(
+        "folder", type=Path, metavar="FOLDER", help="the course, made if it does not exist"
+    )
     return parser
+
+
+def _version(package: str) -> str:
+    return next((each.version for each in distributions(name=package)), "(not installed)")
 
 
 def _on_loopback(server: str, options: list[str]) -> list[str]:
@@ -70,10 +96,3 @@ def _on_loopback(server: str, options: list[str]) -> list[str]:
 
 def _has_address(options: list[str]) -> bool:
     return any(re.match(r"--(\w+\.)?ip(=|$)", option) for option in options)
-
-
-def _open_lab(folder: Path, options: list[str]) -> None:
-    from jupyterlab.labapp import LabApp
-
-    start = [f"--ServerApp.root_dir={folder}", f"--LabApp.default_url=/lab/tree/{FIRST_PAGE}"]
-    LabApp.launch_instance([*start, *options])

@@ -10,6 +10,7 @@ import os
 from pathlib import Path
 
 from mpo_teach.classroom.book import NOTEBOOKS, book_folder
+from mpo_teach.classroom.pages import plain_markdown
 
 RECORD = ".mpo-teach.json"
 # The cells that the HTML book removes assert its numbers, which include those of the solutions
@@ -32,9 +33,9 @@ def copy_book(folder: Path, *, student: bool = False) -> str:
             if found != digests.get(name):
                 kept.append(name)
                 continue
-        _write_whole(path, content)
+        write_whole(path, content)
         digests[name] = _digest(content)
-        _write_whole(folder / RECORD, json.dumps({"student": student, "files": digests}).encode())
+        write_whole(folder / RECORD, json.dumps({"student": student, "files": digests}).encode())
         written += 1
 
     lines = [
@@ -66,6 +67,8 @@ def _contents(student: bool) -> dict[str, bytes]:
         content = path.read_bytes()
         if student and path.suffix == ".ipynb":
             content = without_solutions(content)
+        if path.suffix == ".md":
+            content = plain_markdown(path).encode()
         files[path.relative_to(book).as_posix()] = content
     return files
 
@@ -78,7 +81,7 @@ def _read_record(folder: Path) -> tuple[bool, dict[str, str]]:
         return False, {}  # with no record to go by, every file counts as the reader's
 
 
-def _write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes) -> None:
     """Write under another name and then rename, so that the file is never there in part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")

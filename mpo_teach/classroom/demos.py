@@ -14,6 +14,8 @@ from pathlib import Path
 
 from mpo_teach.classroom.book import NOTEBOOKS, book_folder, chapter_number, without_links
 
+# Any other extension of JupyterLab would only slow the page, or fail in it
+EXTENSIONS = ("@jupyter-widgets/jupyterlab-manager", "@voila-dashboards/widgets-manager8")
 HEADING = re.compile(r"^#+ +(.+?)\s*$", re.MULTILINE)
 FENCED = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
 
@@ -97,12 +99,13 @@ def serve(options: list[str], *, local: bool = True) -> None:
     folders = [str(source), os.environ.get("JUPYTER_PATH")]
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, folders))
     os.environ["TQDM_DISABLE"] = "1"
+    only_widgets = [f"--VoilaConfiguration.extension_allowlist={name}" for name in EXTENSIONS]
     with tempfile.TemporaryDirectory(prefix="mpo-teach-", ignore_cleanup_errors=True) as folder:
         for module in source.glob("*.py"):
             shutil.copy(module, folder)
         _write_page(page := Path(folder, "demos.ipynb"), all_demos())
         Voila.launch_instance(
-            [str(page), "--template=projector", *options],
+            [str(page), "--template=projector", *only_widgets, *options],
             tornado_settings={"allow_remote_access": not local},
         )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpo_teach.classroom.key import Key, describe, key_of, outcomes
+from mpo_teach.classroom.key import Key, describe, key_of, outcomes, own_key
 from mpo_teach.classroom.typed import readings
 from mpo_teach.model.display import as_html, printable
 from mpo_teach.numerics.inputs import Array
@@ -58,7 +58,9 @@ class Verdict:
         )
 
 
-def check(exercise: str, answer: Any) -> Verdict:
+def check(
+    exercise: str, answer: Any, *, expected: Any = None, tolerance: float | None = None
+) -> Verdict:
     """Say whether an answer is right, and if it is a usual slip, which one.
 
     Parameters
@@ -70,6 +72,9 @@ def check(exercise: str, answer: Any) -> Verdict:
         position. A function is tried on several inputs, and the first on which it fails is
         reported. ``None``, ``...`` or a function that raises `NotImplementedError` counts as no
         answer, and brings the hint, folded.
+    expected, tolerance : optional
+        A value to use in place of the book's, and how far each entry may be from it. Give both or
+        neither. The hidden tests of homework use them, so that its numbers can be changed.
 
     Examples
     --------
@@ -77,8 +82,13 @@ def check(exercise: str, answer: Any) -> Verdict:
     'unanswered'
     >>> bool(check("1.1", "no idea"))
     False
+    >>> check("1.1", "3/4", expected=0.75, tolerance=0.001)
+    Right.
     """
-    key = key_of(str(exercise))
+    if expected is None and tolerance is None:
+        key = key_of(str(exercise))
+    else:
+        key = own_key(str(exercise), expected, tolerance)
     if answer is None or answer is ...:
         return Verdict("unanswered", key["hint"])
     if "cases" in key:

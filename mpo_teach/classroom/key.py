@@ -5,6 +5,7 @@
 
 import tomllib
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from mpo_teach.classroom.book import book_folder
 from mpo_teach.numerics.errors import InputError
 from mpo_teach.numerics.inputs import Array
+
+_parsed = lru_cache(1)(tomllib.loads)  # parsing takes far longer than a check
 
 Key = dict[str, Any]
 Slip = tuple[Callable[[Array], Array], str]  # what it makes of the right value, and what to say
@@ -60,10 +63,33 @@ class Outcome(NamedTuple):
 
 def key_of(exercise: str) -> Key:
     """Return an exercise's entry. One that asks for a function has `cases`, and no `value`."""
-    answers = tomllib.loads((book_folder() / "answers.toml").read_text(encoding="utf-8"))
+    answers = _answers()
     if exercise not in answers:
         raise InputError(f"Exercise {exercise!r} has no check. These have: {', '.join(answers)}.")
     return answers[exercise]
+
+
+def own_key(exercise: str, expected: Any, tolerance: Any) -> Key:
+    """Return an entry with another value. Of the book's, keep only what holds for any numbers."""
+    try:
+        value, within = np.array(expected, dtype=float), float(tolerance)
+    except (TypeError, ValueError):
+        value, within = np.array(np.nan), np.nan
+    if not (np.isfinite(value).all() and 0 <= within < np.inf):
+        raise InputError(
+            "Give `expected` as finite numbers, and with it a `tolerance` of zero or more. "
+            f"These are {expected!r} and {tolerance!r}."
+        )
+    entry = _answers().get(exercise, {})
+    kept = {name: entry[name] for name in ("kind", "assets") if name in entry}
+    if value.shape[:1] != (len(kept.get("assets", ())),):
+        kept.pop("assets", None)
+    hint = f"The answer is {value.round(8).tolist()}, to within {within:g}."
+    return kept | {"value": value, "tolerance": within, "hint": hint}
+
+
+def _answers() -> dict[str, Key]:
+    return _parsed((book_folder() / "answers.toml").read_text(encoding="utf-8"))
 
 
 def outcomes(key: Key) -> Iterator[Outcome]:

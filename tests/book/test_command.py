@@ -1,9 +1,11 @@
 """`mpo-teach copy` and `mpo-teach lab`, on the book and on a small stand-in that can change."""
 
+import inspect
 import os
 import re
 import subprocess
 import sys
+from importlib.metadata import version
 from urllib.error import HTTPError
 from urllib.parse import urljoin, urlsplit
 from urllib.request import urlopen
@@ -12,10 +14,11 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+import mpo_teach as mpo
 from mpo_teach.classroom import copies
 from mpo_teach.classroom.book import book_folder
 from mpo_teach.classroom.command import main
-from tests.book.browsing import PATIENCE
+from tests.book.browsing import KERNEL_IS_IDLE, PATIENCE
 from tests.book.chapters import NOTEBOOKS, ROOT, cells, tagged
 from tests.book.serving import serving
 
@@ -164,16 +167,47 @@ def test_an_ascii_locale_gives_the_same_copy(folder, tmp_path):
     assert files(folder) == files(tmp_path / "plain") != {}
 
 
-def test_lab_opens_the_first_page_on_loopback_behind_a_token(browser, tmp_path):
-    offline = ["--LabApp.extension_manager=readonly", "--LabApp.news_url=None"]
-    with (
-        serving(tmp_path, "lab", AWKWARD, "--", "--allow-root", *offline) as address,
-        browser.new_page() as page,
-    ):
+def test_the_version_is_the_installed_one(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"mpo-teach {version('mpo-teach')}\n"
+
+
+def test_the_copied_pages_hold_every_docstring_and_derivation_and_no_directive(folder):
+    main(["copy", str(folder)])
+    pages = {path.stem: path.read_text("utf-8") for path in folder.glob("reference/*.md")}
+    assert [name for name, text in pages.items() if re.search(r"^```\{|^\.\. ", text, re.M)] == []
+    assert " at 0x" not in pages["api"]  # which would make each copy differ from the last
+    for name in mpo.__all__:
+        value = getattr(mpo, name)
+        inside = {f"{name}.{n}": getattr(value, n) for n in getattr(value, "__all__", ())}
+        for label, each in (inside or {name: value}).items():
+            entry = pages["api"].partition(f"### `{label}`")[2].partition("\n### ")[0]
+            assert inspect.getdoc(each).splitlines()[0] in entry, label
+    assert "solve(problem, family=" in pages["api"]
+    for path in ROOT.glob("mpo_teach/derivations/[a-z]*.py"):
+        assert set(path.read_text("utf-8").splitlines()) <= set(pages["derivations"].splitlines())
+
+
+def test_lab_opens_a_readable_book_on_loopback_and_leaves_the_settings_alone(browser, tmp_path):
+    options = ["--allow-root", "--LabApp.extension_manager=readonly", "--expose-app-in-browser"]
+    wait = {"timeout": PATIENCE * 1000}
+    with serving(tmp_path, "lab", AWKWARD, "--", *options) as address, browser.new_page() as page:
         assert urlsplit(address).hostname == "127.0.0.1"
         with pytest.raises(HTTPError, match="403"):
             urlopen(urljoin(address, "/api/contents"))
-        page.goto(address, timeout=PATIENCE * 1000)
+        page.goto(address, **wait)
         title = cells(NOTEBOOKS[0])[0].source.splitlines()[0].removeprefix("# ")
-        expect(page.locator(".jp-Notebook h1")).to_contain_text(title, timeout=PATIENCE * 1000)
+        expect(page.locator(".jp-Notebook h1")).to_contain_text(title, **wait)
+        page.wait_for_function(KERNEL_IS_IDLE, **wait)
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
+        page.locator(".noUi-handle").wait_for(state="attached", **wait)
+        assert page.locator(".jp-Notebook .cm-line:visible").count() == 0  # the code stays folded
+
+        opening = "jupyterapp.commands.execute('docmanager:open', {path: 'reference/api.md'})"
+        page.evaluate(f"{opening}.then(() => {{}})")
+        expect(page.locator(".jp-MarkdownViewer h3").first).to_contain_text("Market", **wait)
+        assert page.get_by_text("Jupyter news").count() == 0
     assert (tmp_path / AWKWARD / NOTEBOOKS[-1].name).is_file()
+    assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/**/*.jupyterlab-settings"))
+    assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/labconfig/*"))

@@ -8,7 +8,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests.book.browsing import PATIENCE, jupyterlab, run_all_cells
-from tests.book.chapters import ROOT, cells
+from tests.book.chapters import ROOT, cells, tagged
 
 WAIT = {"timeout": PATIENCE * 1000}
 # The shade of the panel tells which setting the picture shows
@@ -97,7 +97,8 @@ def test_an_error_is_shown(page, slider):
 
 def test_an_uploaded_file_is_read_even_if_the_buttons_cell_runs_again(browser, tmp_path):
     chapter = cells(ROOT / "book/10-your-own-data.ipynb")
-    sources = [cell.source for cell in chapter if cell.cell_type == "code"][:4]
+    code = [c.source for c in chapter if c.cell_type == "code" and not tagged(c, "colab")]
+    sources = code[:5]
     (file := tmp_path / "Mine.csv").write_text("Date,Close\n2024-01-15,71.25\n2024-01-16,72.75\n")
     with jupyterlab(tmp_path, sources) as address, browser.new_page() as page:
         run_all_cells(page, address)

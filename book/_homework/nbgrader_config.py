@@ -1,0 +1,8 @@
+"""nbgrader's settings for this course. Run nbgrader in this folder, so that it finds them."""
+
+c = get_config()  # noqa: F821
+
+c.CourseDirectory.course_id = "mpo"
+# Seconds for one cell. Some backtests need more than nbgrader's usual 30.
+c.ExecutePreprocessor.timeout = 600
+c.Execute.timeout = 600
