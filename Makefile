@@ -12,7 +12,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 export MKL_NUM_THREADS ?= 1
 
 .PHONY: bench bench-page stress book pdf test test-slow lab demo lint test-site test-book test-library nbval \
-	test-promises test-install test-show
+	test-promises test-install test-show test-colab test-homework
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
@@ -21,14 +21,15 @@ book: $(INSTALLED)
 pdf: book
 	$(BIN)/python book/_ext/book_pdf.py _build/html _build/book.pdf
 
-test: lint
-	$(MAKE) --jobs=2 --keep-going test-site test-book nbval test-library test-promises
+# The longest parts start first
+test: $(INSTALLED)
+	$(MAKE) --jobs=2 --keep-going nbval lint test-site test-library test-book test-promises
 
 test-slow: $(INSTALLED)
-	$(MAKE) --jobs=2 --keep-going test-install test-show
+	$(MAKE) --jobs=2 --keep-going test-homework test-colab test-show test-install
 
 lab: $(INSTALLED)
-	$(BIN)/jupyter lab book/00-welcome.ipynb
+	$(BIN)/python -m mpo_teach.classroom.lab book
 
 demo: $(INSTALLED)
 	$(BIN)/mpo-teach demo
@@ -57,17 +58,26 @@ test-library: $(INSTALLED)
 test-promises: $(INSTALLED)
 	$(call pytest,tests/promises)
 
+# For one chapter only: make nbval NOTEBOOKS=book/02-markowitz.ipynb
+NOTEBOOKS ?= book/[0-9AB]*.ipynb
 nbval: export TQDM_DISABLE = 1
 nbval: $(INSTALLED)
-	$(call pytest,--nbval-lax --nbval-current-env book/[0-9AB]*.ipynb)
+	$(call pytest,-p tests.book.after_nbval --nbval-lax --nbval-current-env $(NOTEBOOKS))
 
 # Installs into clean environments, which needs the network
 test-install: $(INSTALLED)
 	$(call pytest,-m slow tests/book/test_install.py)
 
+test-colab: $(INSTALLED)
+	$(call pytest,-m slow tests/book/test_colab.py)
+
+# Releases and marks every chapter with nbgrader
+test-homework: $(INSTALLED)
+	$(call pytest,-m slow tests/book/test_homework.py)
+
 # Opens every demo, and prints the PDF
 test-show: $(INSTALLED)
-	$(call pytest,-m slow --ignore=tests/book/test_install.py)
+	$(call pytest,-m slow $(patsubst %,--ignore=tests/book/test_%.py,install colab homework))
 
 # The libraries that we compare with go into an environment of their own.
 # For some rows only: make bench ROWS="literal assets"

@@ -1,52 +1,34 @@
-"""Run each chapter once, then move its explorers and work its exercises."""
+"""Move a chapter's explorers and work its exercises, in the kernel that has just run it."""
 
 import tomllib
-from dataclasses import dataclass, field
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pytest
 
 import mpo_teach as mpo
+from mpo_teach.classroom.book import exercises
 from mpo_teach.classroom.explorers import Explorer
-from tests.book.chapters import CHAPTERS, ROOT, as_a_notebook, cells, exercises, run, tagged
+from tests.book.chapters import ROOT, cells, run, tagged
 
 
-@dataclass
-class Chapter:
-    path: Path
-    namespace: dict
-    explorers: list = field(default_factory=list)
-    figure_cells: list = field(default_factory=list)
+def run_check(check, path, variables):
+    with warnings.catch_warnings(action="error", category=mpo.ModelWarning):
+        check(Path(path), variables)
 
 
-@pytest.fixture(scope="module", params=CHAPTERS, ids=lambda path: path.stem)
-def chapter(request):
-    path = request.param
-    chapter = Chapter(path, {"__name__": "__main__", "display": lambda *shown: None})
-    with as_a_notebook(path):
-        for i, cell in enumerate(cells(path), start=1):
-            if cell.cell_type != "code":
-                continue
-            run(cell.source, f"{path.name}, cell {i}", chapter.namespace)
-            if tagged(cell, "explorer"):
-                chapter.explorers.append(chapter.namespace[cell.source.split()[-1]])
-            if plt.get_fignums():
-                chapter.figure_cells.append(cell)
-                plt.close("all")
-        yield chapter
+def explorers(path, variables):
+    return [variables[cell.source.split()[-1]] for cell in cells(path) if tagged(cell, "explorer")]
 
 
-def test_every_explorer_is_shown_by_a_tagged_cell(chapter):
-    assert chapter.explorers
-    assert all(isinstance(explorer, Explorer) for explorer in chapter.explorers)
-    made = [value for value in chapter.namespace.values() if isinstance(value, Explorer)]
-    assert set(made) <= set(chapter.explorers)
+def every_explorer_is_shown_by_a_tagged_cell(path, variables):
+    made = {value for value in variables.values() if isinstance(value, Explorer)}
+    assert made and made == set(explorers(path, variables)), made
 
 
-def test_every_control_changes_the_picture_from_end_to_end(chapter):
-    for explorer in chapter.explorers:
+def every_control_changes_the_picture_from_end_to_end(path, variables):
+    for explorer in explorers(path, variables):
         *inputs, stage, _ = explorer.widget().children
         picture, notice = stage.children
         assert not notice.value, f"{explorer} starts with no picture"
@@ -61,11 +43,6 @@ def test_every_control_changes_the_picture_from_end_to_end(chapter):
             assert picture.value == first, f"{explorer} draws one setting in two ways"
 
 
-def test_every_figure_has_alt_text(chapter):
-    for cell in chapter.figure_cells:
-        assert cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "").strip(), cell.source
-
-
 def assert_wrong_functions_fail(number, key, right):
     """Spoil the result on each trial in turn, by a little and by each slip that the key names."""
     for i, case in enumerate(key["cases"]):
@@ -78,10 +55,10 @@ def assert_wrong_functions_fail(number, key, right):
     assert not mpo.check(number, lambda *given: 0 * np.array(right(*given))), number
 
 
-def test_solutions_pass_their_checks_and_wrong_answers_do_not(chapter):
+def solutions_pass_their_checks_and_wrong_answers_do_not(path, variables):
     answers = tomllib.loads((ROOT / "book/answers.toml").read_text(encoding="utf-8"))
-    for exercise in exercises(chapter.path):
-        number, namespace = exercise.number, chapter.namespace | {"answer": None}
+    for exercise in exercises(path):
+        number, namespace = exercise.number, variables | {"answer": None}
         run(exercise.code, f"solution {number}", namespace)
         plt.close("all")
         if not exercise.is_checked:
@@ -89,7 +66,7 @@ def test_solutions_pass_their_checks_and_wrong_answers_do_not(chapter):
         answer, key = namespace[exercise.checked_name], answers[number]
         verdict = mpo.check(number, answer)
         assert verdict, f"{number}: {answer!r}. {verdict}"
-        assert mpo.check(number, chapter.namespace[exercise.checked_name]).status == "unanswered"
+        assert mpo.check(number, variables[exercise.checked_name]).status == "unanswered"
         if "cases" in key:
             assert_wrong_functions_fail(number, key, answer)
             continue

@@ -2,14 +2,10 @@
 
 import tomllib
 
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-import mpo_teach as mpo
-from mpo_teach.classroom.exercises import LOOKS
-from mpo_teach.classroom.key import outcomes
-from tests.book.chapters import CHAPTERS, ROOT, exercises
+from tests.book.chapters import ROOT
 
 ANSWERS = tomllib.loads((ROOT / "book/answers.toml").read_text(encoding="utf-8"))
 SUBMIT = """(input, texts) => texts.map(text => {
@@ -36,30 +32,6 @@ def open_chapter(browser, site):
 
 def box(page, number):
     return page.get_by_label(f"Your answer to {number}", exact=True)
-
-
-@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
-def test_each_box_agrees_with_check_and_the_rest_link_to_the_notebook(open_chapter, site, path):
-    page = open_chapter(path.stem)
-    numbers = [e.number for e in exercises(path) if "value" in ANSWERS.get(e.number, {})]
-    for number in numbers:
-        trials = [
-            outcome.value + step * outcome.tolerance
-            for outcome in outcomes(ANSWERS[number])
-            for step in (0, 0.99, -0.99, 1.01)
-        ]
-        trials += [np.ones(7), np.ones((5, 2))]
-        shown = box(page, number).evaluate(SUBMIT, [str(value.tolist()) for value in trials])
-        for value, text in zip(trials, shown, strict=True):
-            verdict = mpo.check(number, value)
-            said = "There is a hint below." if "Hint: " in verdict.message else verdict.message
-            assert text == f"{LOOKS[verdict.status][0]} {said}".strip(), (number, value)
-    assert page.locator("form.answer-box").count() == len(numbers)
-    links = page.locator(".needs-notebook a").all()
-    assert len(links) == len(exercises(path)) - len(numbers)
-    for link in links:
-        assert (site / "book" / link.get_attribute("href")).read_bytes() == path.read_bytes()
-    assert "answer = None" not in page.locator("article").text_content()
 
 
 @pytest.mark.parametrize(

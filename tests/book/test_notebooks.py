@@ -6,8 +6,9 @@ import tomllib
 import nbformat
 import pytest
 
+from mpo_teach.classroom.book import exercises
 from mpo_teach.classroom.key import SLIPS
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, exercises, tagged
+from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 every_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
@@ -44,10 +45,10 @@ def test_no_directive_or_role_would_show_raw_in_jupyterlab(path):
 @every_chapter
 def test_three_exercises_or_more_each_with_a_folded_solution(path):
     found = exercises(path)
-    assert len(found) >= 3
+    assert len(found) == sum(cell.source.count("### Exercise ") for cell in cells(path)) >= 3
     for i, exercise in enumerate(found, start=1):
         assert exercise.number == f"{path.name.split('-')[0].removeprefix('0')}.{i}"
-        (solution,) = exercise.solutions
+        solution = exercise.solution
         assert solution.startswith("<details><summary>Solution</summary>\n\n")
         assert solution.rstrip().endswith("\n\n</details>")
         assert not exercise.is_checked or exercise.checked_name
@@ -58,6 +59,12 @@ def test_code_that_the_web_folds_is_folded_in_jupyterlab_too(path):
     for cell in cells(path):
         if tagged(cell, "hide-input") or tagged(cell, "explorer"):
             assert cell.metadata.get("jupyter", {}).get("source_hidden"), cell.source
+
+
+@every_notebook
+def test_the_cells_that_a_student_copy_drops_come_after_all_other_code(path):
+    dropped = [tagged(cell, "remove-cell") for cell in cells(path) if cell.cell_type == "code"]
+    assert dropped == sorted(dropped)
 
 
 def test_the_key_holds_exactly_the_checked_exercises():

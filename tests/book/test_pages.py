@@ -2,12 +2,18 @@
 
 import re
 
+import numpy as np
 import pytest
 from book_build import PAGE_LIMIT
 from playwright.sync_api import expect
 
+import mpo_teach as mpo
+from mpo_teach.classroom.book import exercises
+from mpo_teach.classroom.exercises import LOOKS
+from mpo_teach.classroom.key import outcomes
 from tests.book.browsing import PATIENCE
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, exercises, tagged
+from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
+from tests.book.test_answer_boxes import ANSWERS, SUBMIT, box
 
 REFERENCE = sorted(ROOT.glob("book/reference/*.md"))
 PHONE = {"width": 360, "height": 740}
@@ -82,6 +88,29 @@ def test_solutions_are_folded_until_asked_for(visit):
         fold.locator("> summary").press("Enter")
         expect(body).to_be_visible()
         fold.locator("> summary").press("Enter")
+
+
+def test_each_box_agrees_with_check_and_the_rest_link_to_the_notebook(visit, site):
+    page, path = visit.page, visit.source
+    numbers = [e.number for e in exercises(path) if "value" in ANSWERS.get(e.number, {})]
+    for number in numbers:
+        trials = [
+            outcome.value + step * outcome.tolerance
+            for outcome in outcomes(ANSWERS[number])
+            for step in (0, 0.99, -0.99, 1.01)
+        ]
+        trials += [np.ones(7), np.ones((5, 2))]
+        shown = box(page, number).evaluate(SUBMIT, [str(value.tolist()) for value in trials])
+        for value, text in zip(trials, shown, strict=True):
+            verdict = mpo.check(number, value)
+            said = "There is a hint below." if "Hint: " in verdict.message else verdict.message
+            assert text == f"{LOOKS[verdict.status][0]} {said}".strip(), (number, value)
+    assert page.locator("form.answer-box").count() == len(numbers)
+    links = page.locator(".needs-notebook a").all()
+    assert len(links) == len(exercises(path)) - len(numbers)
+    for link in links:
+        assert (site / "book" / link.get_attribute("href")).read_bytes() == path.read_bytes()
+    assert "answer = None" not in page.locator("article").text_content()
 
 
 def test_every_control_changes_the_picture_by_keyboard(visit):

@@ -5,8 +5,9 @@ import re
 import pytest
 
 import mpo_teach as mpo
+from mpo_teach.classroom.book import exercises
 from mpo_teach.classroom.demos import all_demos
-from tests.book.chapters import NOTEBOOKS, ROOT, cells
+from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells
 
 REFERENCE = ROOT / "book/reference"
 FAMILIES = mpo.AffineRecourse(), mpo.OpenLoop()
@@ -62,6 +63,18 @@ def test_the_map_covers_everything_that_the_paper_numbers(label, count):
 def test_the_teaching_guide_names_every_demo():
     guide = (REFERENCE / "teaching.md").read_text(encoding="utf-8")
     assert [demo.title for demo in all_demos()[1:] if demo.title not in guide] == []
+
+
+def test_every_week_of_the_guide_has_homework_from_its_own_chapters():
+    guide = (REFERENCE / "teaching.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| \d+ \| (\[.*?) \|.*\| (.*?) \|$", guide, re.M)
+    assert len(rows) == 5 + 14 + 14
+    covered = set()
+    for links, homework in rows:
+        paths = [ROOT / "book" / name for name in re.findall(r"\(\.\./(.*?)\)", links)]
+        assert set(homework.split(", ")) <= {e.number for path in paths for e in exercises(path)}
+        covered.update(paths)
+    assert covered == set(CHAPTERS)
 
 
 def test_the_derivations_page_shows_every_function_in_the_order_of_its_file():

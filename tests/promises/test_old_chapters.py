@@ -8,7 +8,8 @@ import pytest
 from IPython.lib.pretty import pretty
 
 import mpo_teach as mpo
-from tests.book.chapters import NOTEBOOKS, ROOT, as_a_notebook, cells, exercises, run, tagged
+from mpo_teach.classroom.book import exercises
+from tests.book.chapters import NOTEBOOKS, ROOT, as_a_notebook, cells, run, tagged
 
 
 def run_and_show(source, name, namespace):
