@@ -26,7 +26,7 @@ test: $(INSTALLED)
 	$(MAKE) --jobs=2 --keep-going nbval lint test-site test-library test-book test-promises
 
 test-slow: $(INSTALLED)
-	$(MAKE) --jobs=2 --keep-going test-homework test-colab test-show test-install
+	$(MAKE) --jobs=2 --keep-going test-homework test-show test-colab test-install
 
 lab: $(INSTALLED)
 	$(BIN)/python -m mpo_teach.classroom.lab book
@@ -75,7 +75,7 @@ test-colab: $(INSTALLED)
 test-homework: $(INSTALLED)
 	$(call pytest,-m slow tests/book/test_homework.py)
 
-# Opens every demo, and prints the PDF
+# The other slow tests: JupyterLab, every demo, the PDF, and each release's chapters
 test-show: $(INSTALLED)
 	$(call pytest,-m slow $(patsubst %,--ignore=tests/book/test_%.py,install colab homework))
 

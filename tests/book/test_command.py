@@ -189,6 +189,7 @@ def test_the_copied_pages_hold_every_docstring_and_derivation_and_no_directive(f
         assert set(path.read_text("utf-8").splitlines()) <= set(pages["derivations"].splitlines())
 
 
+@pytest.mark.slow
 def test_lab_opens_a_readable_book_on_loopback_and_leaves_the_settings_alone(browser, tmp_path):
     options = ["--allow-root", "--LabApp.extension_manager=readonly", "--expose-app-in-browser"]
     wait = {"timeout": PATIENCE * 1000}

@@ -29,11 +29,6 @@ SHARE_OF_THE_SCREEN = """image => {
     return (scale * width * scale * height) / (innerWidth * innerHeight);
 }"""
 DEMOS = all_demos()
-# All but the first wait for the slow tests
-EXPLORERS = [
-    pytest.param(demo, id=demo.name, marks=[pytest.mark.slow] if i else [])
-    for i, demo in enumerate(DEMOS[1:])
-]
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +124,7 @@ def test_a_demo_takes_its_names_its_question_and_only_the_setup_before_it(tmp_pa
     ]
 
 
+@pytest.mark.slow
 def test_the_menu_lists_the_game_and_every_explorer_on_one_screen_on_loopback(menu, address):
     assert urlsplit(address).hostname == "127.0.0.1"
     links = menu.get_by_role("link")
@@ -140,6 +136,7 @@ def test_the_menu_lists_the_game_and_every_explorer_on_one_screen_on_loopback(me
     assert not re.search(r"[$\\`]", menu.locator("nav").inner_text())
 
 
+@pytest.mark.slow
 def test_only_local_names_are_answered_unless_an_address_is_given(address, tmp_path):
     def status(address, name):
         with closing(HTTPConnection(urlsplit(address).netloc)) as connection:
@@ -151,7 +148,8 @@ def test_only_local_names_are_answered_unless_an_address_is_given(address, tmp_p
         assert status(chosen, "room.invalid") == 200
 
 
-@pytest.mark.parametrize("demo", EXPLORERS)
+@pytest.mark.parametrize("demo", DEMOS[1:], ids=lambda demo: demo.name)
+@pytest.mark.slow
 def test_an_explorer_opens_and_every_control_responds(menu, demo):
     picture = enter(menu, demo)
     first = menu.wait_for_function(PIXELS, arg=demo.name).json_value()
@@ -168,6 +166,7 @@ def test_an_explorer_opens_and_every_control_responds(menu, demo):
         )
 
 
+@pytest.mark.slow
 def test_a_remote_steps_through_questions_and_pictures_and_a_demo_keeps_its_setting(menu):
     first, second = DEMOS[2:4]
     picture = enter(menu, first)
@@ -188,6 +187,7 @@ def test_a_remote_steps_through_questions_and_pictures_and_a_demo_keeps_its_sett
     expect(menu.locator(f".demo-{first.name} img")).to_be_visible(**WAIT)
 
 
+@pytest.mark.slow
 def test_the_game_can_be_played_to_its_end(menu):
     picture = enter(menu, GAME)
     menu.get_by_role("slider").first.press("End")

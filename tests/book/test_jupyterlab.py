@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from tests.book.browsing import PATIENCE, jupyterlab, run_all_cells
 from tests.book.chapters import ROOT, cells, tagged
 
+pytestmark = pytest.mark.slow
 WAIT = {"timeout": PATIENCE * 1000}
 # The shade of the panel tells which setting the picture shows
 EXPLORER = """

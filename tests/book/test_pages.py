@@ -151,31 +151,25 @@ def test_print_shows_the_starting_frame(visit):
         form.evaluate("form => { form.reset(); form.dispatchEvent(new Event('input')); }")
 
 
-def test_a_phone_needs_no_sideways_scrolling(visit):
-    page, size = visit.page, visit.page.viewport_size
-    page.set_viewport_size(PHONE)
+def open_on_a_phone(page, width):
+    page.set_viewport_size(PHONE | {"width": width})
     page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
-    try:
-        for selector in ("html", "article.bd-article"):
-            assert page.locator(selector).evaluate("e => e.scrollWidth - e.clientWidth") <= 1
-        for part in page.locator(".explorer img, .explorer input[type=range]").all():
-            assert 0.75 * PHONE["width"] < part.bounding_box()["width"] < PHONE["width"]
-    finally:
-        page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = false)")
-        page.set_viewport_size(size)
+
+
+# These two come last, and leave the page as it is: laying it out again takes a second each time
+def test_a_phone_needs_no_sideways_scrolling(visit):
+    open_on_a_phone(page := visit.page, PHONE["width"])
+    for selector in ("html", "article.bd-article"):
+        assert page.locator(selector).evaluate("e => e.scrollWidth - e.clientWidth") <= 1
+    for part in page.locator(".explorer img, .explorer input[type=range]").all():
+        assert 0.75 * PHONE["width"] < part.bounding_box()["width"] < PHONE["width"]
 
 
 def test_at_most_one_equation_in_ten_runs_off_a_phone(visit):
-    page, size = visit.page, visit.page.viewport_size
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
-    try:
-        excess = "all => all.map(e => e.scrollWidth - e.clientWidth)"
-        widths = page.locator("article div.math").evaluate_all(excess)
-        assert sum(width > 1 for width in widths) <= len(widths) / 10
-    finally:
-        page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = false)")
-        page.set_viewport_size(size)
+    open_on_a_phone(visit.page, 390)
+    excess = "all => all.map(e => e.scrollWidth - e.clientWidth)"
+    widths = visit.page.locator("article div.math").evaluate_all(excess)
+    assert sum(width > 1 for width in widths) <= len(widths) / 10
 
 
 def test_with_scripts_off_the_starting_frame_shows(visit, browser, site):

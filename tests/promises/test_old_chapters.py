@@ -22,6 +22,7 @@ def run_and_show(source, name, namespace):
         print(pretty(value))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [path.name for path in NOTEBOOKS if path.name < "A"])
 def test_an_old_chapter_and_its_worked_solutions_run(release, name, capsys):
     path = release.folder / "book" / name
