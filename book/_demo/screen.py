@@ -60,7 +60,7 @@ def _what_happened(game: Game) -> str:
         return (
             f"<p>Turn {STAKE} into <b>{game.goal:.0f} on average</b>, with little spread. You may "
             f"not borrow or go short. Your fair opponent is <b>{FAIR}</b>, the best policy under "
-            "that rule. The other two are free of it.</p>"
+            "that rule. The other two may borrow.</p>"
         )
     k = game.played - 1
     equity, bond, _ = game.year[0, k] - 1
@@ -96,7 +96,7 @@ def _verdict(game: Game) -> str:
     mean, own, rival = game.at_equal_mean()
     return (
         f"<table><thead><tr><th>{DRAWS:,} new draws<th>mean wealth<th>standard deviation"
-        f"<th>1 in 20 ends below<th>goes short in<tbody>{rows}</table>"
+        f"<th>1 in 20 ends below<th>ever short<tbody>{rows}</table>"
         f"<p>{CLASS} repeats its four mixes, and never reacts. In theory they give {mean:.1f} ± "
         f"{own:.1f}. For the same mean, the best policy that never borrows gives ± {rival:.1f}.</p>"
     )

@@ -27,6 +27,7 @@ from mpo_teach.classroom.book import NOTEBOOKS
 from mpo_teach.classroom.explorers import PREBUILD, WIDGET
 
 PAGE_LIMIT = 3_000_000  # bytes
+LONGEST = ("book/08", "book/10", "book/16")  # start first, or one core would end up waiting
 STAMP = "html.sha256"  # beside the site: the fingerprint of the sources of its last good build
 # The matrices are small, so more threads would only fight over the cores
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -83,6 +84,17 @@ def keep_equations_as_written(app: Sphinx, page: nodes.document) -> None:
             equation["nowrap"] = True
 
 
+def keep_punctuation_with_formulas(app: Sphinx, page: nodes.document) -> None:
+    """Stop a browser from starting a line with the comma or full stop that follows a formula."""
+    for formula in list(page.findall(nodes.math)):
+        parent, place = formula.parent, formula.parent.index(formula)
+        after = parent[place + 1 : place + 2]
+        if after and isinstance(after[0], nodes.Text) and re.match(r"[.,:;?)]", after[0]):
+            marks, rest = re.split(r"(?<=[.,:;?)])(?![.,:;?)])", after[0], maxsplit=1)
+            both = nodes.inline("", "", formula.deepcopy(), nodes.Text(marks), classes=["unbroken"])
+            parent[place : place + 2] = [both, nodes.Text(rest)]
+
+
 def find_source(app: Sphinx, module: str) -> tuple[str, dict[str, Any]]:
     """Let viewcode find a function that the API page names with its module, as in `plot.fan`."""
     analyzer = ModuleAnalyzer.for_module(module)
@@ -110,7 +122,7 @@ class Build:
         """Have Sphinx read every page afresh, and set the notebooks among them running."""
         self.stamp.unlink(missing_ok=True)
         names[:] = sorted(env.found_docs)
-        for name in names:
+        for name in sorted(names, key=lambda name: not name.startswith(LONGEST)):
             if (path := Path(env.doc2path(name))).suffix == ".ipynb":
                 timeout = app.config.nb_execution_timeout
                 self.runs[name] = self.pool.submit(run_notebook, path, timeout)
@@ -153,6 +165,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("env-before-read-docs", build.start)
     app.connect("source-read", build.read)
     app.connect("doctree-read", keep_equations_as_written)
+    app.connect("doctree-read", keep_punctuation_with_formulas)
     app.connect("viewcode-find-source", find_source)
     app.connect("html-page-context", drop_links_back)
     app.connect("build-finished", build.finish, priority=900)  # after index.html is written

@@ -27,7 +27,7 @@ BEGIN, END = "### BEGIN SOLUTION", "### END SOLUTION"
 CONFIG = "nbgrader_config.py"
 RULES = """Run the set-up first. Then replace each \
 `YOUR CODE HERE`, with the `raise` under it, and each `YOUR ANSWER HERE` by your work. You may add \
-cells, but do not copy or delete those that are here.
+cells, but do not copy or delete those that are here, and keep the name of this file.
 
 Values and functions are marked by hidden tests, which look at nothing else, and give all of an \
 exercise's points or none. Proofs and investigations are marked by hand. Before you hand in, \

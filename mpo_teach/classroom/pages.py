@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 DIRECTIVE = re.compile(r"^```\{([\w-]+)\} ?(.*?)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+HEADING = re.compile(r"^```(?s:.*?)^```|^##+ (.+)$", re.MULTILINE)  # or code, to be passed over
 ENTRY = re.compile(r"^\.\. auto\w+:: (\S+?)(\(\))?\n( +:no-members:)?", re.MULTILINE)
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
@@ -22,7 +23,15 @@ def plain_markdown(page: Path) -> str:
             return f"```python\n{_included(argument, body)}\n```"
         return "\n\n".join(_entries(*found) for found in ENTRY.findall(body))
 
-    return DIRECTIVE.sub(expand, page.read_text(encoding="utf-8"))
+    return DIRECTIVE.sub(expand, HEADING.sub(_anchored, page.read_text(encoding="utf-8")))
+
+
+def _anchored(heading: re.Match) -> str:
+    """Give a heading the name that links use for it. JupyterLab's own keeps the capitals."""
+    if not heading[1]:
+        return heading[0]
+    name = re.sub(r"[^\w -]", "", heading[1].lower()).replace(" ", "-")
+    return f'<a id="{name}"></a>\n\n{heading[0]}'
 
 
 def _included(file: str, option: str) -> str:

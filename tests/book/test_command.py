@@ -208,6 +208,10 @@ def test_lab_opens_a_readable_book_on_loopback_and_leaves_the_settings_alone(bro
         opening = "jupyterapp.commands.execute('docmanager:open', {path: 'reference/api.md'})"
         page.evaluate(f"{opening}.then(() => {{}})")
         expect(page.locator(".jp-MarkdownViewer h3").first).to_contain_text("Market", **wait)
+        page.locator(".jp-MarkdownViewer a", has_text="the derivations").click()
+        page.locator(".jp-MarkdownViewer:visible a", has_text="the reduction").first.click()
+        heading = page.locator(".jp-MarkdownViewer h2", has_text="The reduction")
+        expect(heading).to_be_in_viewport(**wait)
         assert page.get_by_text("Jupyter news").count() == 0
     assert (tmp_path / AWKWARD / NOTEBOOKS[-1].name).is_file()
     assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/**/*.jupyterlab-settings"))

@@ -142,7 +142,9 @@ def test_with_new_numbers_only_the_new_answer_earns_points_in_any_form(tmp_path)
     course.nbgrader("generate_assignment", course.name)
     public = course.worked()
     course.edit("8.1", "[0.94, 1.03, 1]", "[1.04, 1.01, 1]")  # with no surprise, the nominal trade
-    course.nbgrader("generate_assignment", course.name, "--force")
+    course.nbgrader("generate_assignment", course.name, "--force", "--source_with_tests")
+    shown = tmp_path / "source_with_tests" / course.name / course.source.name
+    assert "expected=[0.0285, -0.0285, 0.0]" in shown.read_text(encoding="utf-8")
     by_name = 'answer = {"cash": 0, "bond": -0.0285, "equity": 0.0285}'
     answers = [by_name, 'answer = "0.0285, -0.0285, 0"', "answer = 0", "answer = [np.nan] * 3"]
     students = {f"s{i}": {"exercise-8-1-answer": code} for i, code in enumerate(answers)}
