@@ -75,7 +75,7 @@ test-colab: $(INSTALLED)
 test-homework: $(INSTALLED)
 	$(call pytest,-m slow tests/book/test_homework.py)
 
-# The other slow tests: JupyterLab, every demo, the PDF, and each release's chapters
+# The other slow tests: JupyterLab, every demo, trial builds, the PDF, and each release's chapters
 test-show: $(INSTALLED)
 	$(call pytest,-m slow $(patsubst %,--ignore=tests/book/test_%.py,install colab homework))
 
@@ -111,5 +111,6 @@ $(INSTALLED): requirements.txt pyproject.toml
 	$(call environment,.venv)
 	$(BIN)/python -m pip --version || $(BIN)/python -m ensurepip
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
+	$(BIN)/python -m compileall -q mpo_teach  # as pip has done for the rest
 	$(BIN)/python -c "import matplotlib.font_manager"  # builds the font cache, once
 	touch $@

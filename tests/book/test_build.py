@@ -29,6 +29,7 @@ def chapter(root, code, name="01-trial", tags=()):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "unlisted", "complaint"),
     [
@@ -83,6 +84,7 @@ def set_address(root, url):
     config.write_text(re.sub(r"  url: .*", f'  url: "{url}"', config.read_text()))
 
 
+@pytest.mark.slow
 def test_an_address_brings_both_buttons_and_a_cell_that_the_web_leaves_out(root, build):
     path = chapter(root, "1")
     plain = path.read_bytes()

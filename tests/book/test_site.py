@@ -131,6 +131,7 @@ def test_no_docstring_is_misread_as_markup(pages):
     assert page.select("dl.py :is(ol, .problematic), dl.property .field-list") == []
 
 
+@pytest.mark.slow
 def test_on_paper_solutions_are_at_the_back_frames_show_and_links_stay_inside(site, pages):
     paper = BeautifulSoup(one_document(site), "html.parser")
     *chapters, back = paper.select("article")

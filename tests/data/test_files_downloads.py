@@ -1,5 +1,6 @@
 """Real downloads, which may not be redistributed and are found through MPO_TEACH_DATA."""
 
+import functools
 import json
 import warnings
 
@@ -9,7 +10,14 @@ import pytest
 from mpo_teach.data.files import read_prices, read_returns
 
 
-@pytest.mark.filterwarnings("ignore:Some prices jump")  # the last test here lists every warning
+@functools.cache
+def read(path):
+    """Return a file's table and its warnings. The large files take seconds to read."""
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        table = 100 * read_returns(path) if path.name.startswith("french") else read_prices(path)
+    return table, [str(warning.message) for warning in raised]
+
+
 def test_every_download_reads_as_expected(data_folder):
     folder = data_folder / "user-files"
     entries = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
@@ -18,7 +26,7 @@ def test_every_download_reads_as_expected(data_folder):
     }
     for entry in entries:
         path = folder / entry["file"]
-        frame = 100 * read_returns(path) if path.name.startswith("french") else read_prices(path)
+        frame, _ = read(path)
         assert frame.index.is_monotonic_increasing, path.name
         for expected in entry["expected"]:
             # A series is listed by its field, its asset, or both, as in "Close AAPL".
@@ -64,8 +72,6 @@ def test_harder_downloads(data_folder, file, shape, name, date, value):
 
 def test_the_only_warning_is_of_a_fall_that_no_rule_could_tell_from_a_split(data_folder):
     folders = [data_folder / name for name in ("paper", "user-files", "more-files")]
-    with warnings.catch_warnings(record=True, action="always") as raised:
-        for path in (p for folder in folders for p in folder.iterdir() if p.suffix != ".json"):
-            (read_returns if path.name.startswith("french") else read_prices)(path)
-    (message,) = (str(warning.message) for warning in raised)
+    paths = [p for folder in folders for p in folder.iterdir() if p.suffix != ".json"]
+    (message,) = (message for path in paths for message in read(path)[1])
     assert "moves: 'AAPL' × 0.481 on 2000-09-29. A share split" in message
