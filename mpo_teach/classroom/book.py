@@ -1,9 +1,10 @@
-"""Where the book's notebooks are, and the exercises in them."""
+"""Where the book's notebooks are, and the cells and exercises in them."""
 
 import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from mpo_teach.numerics.errors import InputError
 
@@ -53,6 +54,22 @@ def without_links(text: str) -> str:
     return re.sub(r"\[([^\]]+)\]\([\w./-]+\.(?:ipynb|md)[^)]*\)", r"\1", text)
 
 
+class Cell(NamedTuple):
+    """One cell of a notebook. Its kind is "code" or "markdown"."""
+
+    kind: str
+    source: str
+    tags: list[str]
+
+
+def read_cells(path: Path) -> list[Cell]:
+    """Return a notebook's cells, without nbformat, which takes seconds to load."""
+    return [
+        Cell(cell["cell_type"], "".join(cell["source"]), cell["metadata"].get("tags", []))
+        for cell in json.loads(path.read_bytes())["cells"]
+    ]
+
+
 @dataclass(frozen=True)
 class Exercise:
     """The text of an exercise's three cells. The student fills in the starter."""
@@ -97,8 +114,7 @@ class Exercise:
 def exercises(path: Path) -> list[Exercise]:
     """Return a notebook's exercises, in order."""
     found, statement, starter = [], "", ""
-    for cell in json.loads(path.read_bytes())["cells"]:
-        source, tags = "".join(cell["source"]), cell["metadata"].get("tags", ())
+    for _, source, tags in read_cells(path):
         if "exercise" in tags:
             starter = source
         elif "solution" in tags:

@@ -4,7 +4,6 @@ Starting a kernel takes seconds, so it is done once. The page holds the menu and
 and its kernel makes a demo when that is first asked for. Both halves are in book/_demo.
 """
 
-import json
 import os
 import re
 import shutil
@@ -12,7 +11,13 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from mpo_teach.classroom.book import NOTEBOOKS, book_folder, chapter_number, without_links
+from mpo_teach.classroom.book import (
+    NOTEBOOKS,
+    book_folder,
+    chapter_number,
+    read_cells,
+    without_links,
+)
 
 # Any other extension of JupyterLab would only slow the page, or fail in it
 EXTENSIONS = ("@jupyter-widgets/jupyterlab-manager", "@voila-dashboards/widgets-manager8")
@@ -57,9 +62,8 @@ def chapter_demos(path: Path) -> list[Demo]:
     demos: list[Demo] = []
     text = ""
     setup: list[str] = []
-    for cell in json.loads(path.read_bytes())["cells"]:  # nbformat takes seconds to load
-        source, tags = "".join(cell["source"]), cell["metadata"].get("tags", [])
-        if cell["cell_type"] == "markdown":
+    for kind, source, tags in read_cells(path):
+        if kind == "markdown":
             text += FENCED.sub("", source) + "\n\n"
         elif "explorer" in tags:
             *_, title, question = parts = HEADING.split(text)

@@ -5,18 +5,19 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
-import nbformat
 
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = sorted(ROOT.glob("book/[0-9AB]*.ipynb"))
 CHAPTERS = [path for path in NOTEBOOKS if not path.name.startswith("00")]
 
 
-def cells(path: Path) -> list[nbformat.NotebookNode]:
+def cells(path: Path) -> list:
+    import nbformat  # slow to load, and each chapter's kernel imports this module
+
     return nbformat.read(path, as_version=4).cells
 
 
-def tagged(cell: nbformat.NotebookNode, tag: str) -> bool:
+def tagged(cell, tag: str) -> bool:
     return tag in cell.metadata.get("tags", [])
 
 

@@ -8,9 +8,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import mpo_teach as mpo
-from mpo_teach.classroom.book import exercises
+from mpo_teach.classroom.book import exercises, read_cells
 from mpo_teach.classroom.explorers import Explorer
-from tests.book.chapters import ROOT, cells, run, tagged
+from tests.book.chapters import ROOT, run
 
 
 def run_check(check, path, variables):
@@ -19,7 +19,8 @@ def run_check(check, path, variables):
 
 
 def explorers(path, variables):
-    return [variables[cell.source.split()[-1]] for cell in cells(path) if tagged(cell, "explorer")]
+    shown = (cell.source for cell in read_cells(path) if "explorer" in cell.tags)
+    return [variables[source.split()[-1]] for source in shown]
 
 
 def every_explorer_is_shown_by_a_tagged_cell(path, variables):

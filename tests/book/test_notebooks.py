@@ -6,7 +6,7 @@ import tomllib
 import nbformat
 import pytest
 
-from mpo_teach.classroom.book import exercises
+from mpo_teach.classroom.book import chapter_number, exercises
 from mpo_teach.classroom.key import SLIPS
 from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
@@ -47,7 +47,7 @@ def test_three_exercises_or_more_each_with_a_folded_solution(path):
     found = exercises(path)
     assert len(found) == sum(cell.source.count("### Exercise ") for cell in cells(path)) >= 3
     for i, exercise in enumerate(found, start=1):
-        assert exercise.number == f"{path.name.split('-')[0].removeprefix('0')}.{i}"
+        assert exercise.number == f"{chapter_number(path)}.{i}"
         solution = exercise.solution
         assert solution.startswith("<details><summary>Solution</summary>\n\n")
         assert solution.rstrip().endswith("\n\n</details>")
