@@ -19,8 +19,7 @@ NOT_FOR_STUDENTS = {"solution", "remove-cell"}
 
 def copy_book(folder: Path, *, student: bool = False) -> str:
     """Copy the notebooks and the pages that they link to, and return a report for the reader."""
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"{folder} is a file. Name a folder, new or old.")
+    check_folder(folder)
     was_student, digests = _read_record(folder)
     student = student or was_student  # forgetting the flag must not reveal the solutions
     files, written, kept = _contents(student), 0, []
@@ -79,6 +78,12 @@ def _read_record(folder: Path) -> tuple[bool, dict[str, str]]:
         return bool(record["student"]), dict(record["files"])
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return False, {}  # with no record to go by, every file counts as the reader's
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a file where a folder is wanted. The folder need not exist yet."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file. Name a folder, new or old.")
 
 
 def write_whole(path: Path, content: bytes) -> None:

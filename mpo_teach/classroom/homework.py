@@ -19,7 +19,7 @@ from mpo_teach.classroom.book import (
     find_chapter,
     without_links,
 )
-from mpo_teach.classroom.copies import write_whole
+from mpo_teach.classroom.copies import check_folder, write_whole
 from mpo_teach.classroom.key import key_of
 
 POINTS_A_STAR = 2
@@ -37,8 +37,7 @@ restart the kernel and run all the cells."""
 def write_homework(chapter: str, folder: Path) -> str:
     """Add a chapter's assignment to a course folder, and return a report for the instructor."""
     path = find_chapter(chapter)
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"{folder} is a file. Name a folder, new or old.")
+    check_folder(folder)
     name, templates = path.stem, book_folder() / "_homework"
     files = {
         CONFIG: (templates / CONFIG).read_bytes(),

@@ -4,19 +4,15 @@ The two take turns in one browser. Each demo is timed on its first opening, and 
 skipped at once. Run with ``make bench ROWS=demos``.
 """
 
-import io
 import statistics
-import subprocess
 import tempfile
 import time
-import zipfile
 from pathlib import Path
 
 from tests.book.browsing import chromium
-from tests.book.chapters import ROOT
 from tests.book.serving import PATIENCE, serving
+from tests.promises.releases import RELEASES, unpack
 
-RELEASE = "ed73a01"
 PICTURE_SHOWS = """() => [...document.querySelectorAll("img.widget-image")]
     .some(image => image.checkVisibility() && image.complete && image.naturalWidth)"""
 
@@ -37,9 +33,8 @@ def seconds_to_open(page, title):
 
 def seconds_for_each_demo():
     """Return today's time and the release's, by title, and the time until today's menu shows."""
-    archive = ["git", "archive", "--format=zip", RELEASE, "mpo_teach", "book"]
     with tempfile.TemporaryDirectory() as now, tempfile.TemporaryDirectory() as then:
-        zipfile.ZipFile(io.BytesIO(subprocess.check_output(archive, cwd=ROOT))).extractall(then)
+        unpack(RELEASES[0], then)
         with (
             serving(Path(now), "demo", "--") as today,
             serving(Path(then), "demo", "--", PYTHONPATH=then) as release,

@@ -1,6 +1,7 @@
 """`mpo-teach copy` and `mpo-teach lab`, on the book and on a small stand-in that can change."""
 
 import inspect
+import json
 import os
 import re
 import subprocess
@@ -15,7 +16,7 @@ import pytest
 from playwright.sync_api import expect
 
 import mpo_teach as mpo
-from mpo_teach.classroom import copies
+from mpo_teach.classroom import command, copies
 from mpo_teach.classroom.book import book_folder
 from mpo_teach.classroom.command import main
 from tests.book.browsing import KERNEL_IS_IDLE, PATIENCE
@@ -149,9 +150,10 @@ def test_a_slip_in_the_command_is_refused_before_anything_is_written(
     assert not any(tmp_path.iterdir())
 
 
-def test_a_file_is_no_folder(book):
+@pytest.mark.parametrize("words", [["copy"], ["lab"], ["homework", "7"]])
+def test_a_file_is_no_folder(book, words):
     with pytest.raises(SystemExit, match="is a file. Name a folder"):
-        main(["copy", str(book / "01-a.ipynb")])
+        main([*words, str(book / "01-a.ipynb")])
 
 
 def test_a_folder_that_cannot_be_made_gets_a_remedy(book):
@@ -161,8 +163,8 @@ def test_a_folder_that_cannot_be_made_gets_a_remedy(book):
 
 def test_an_ascii_locale_gives_the_same_copy(folder, tmp_path):
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    command = [sys.executable, "-m", "mpo_teach", "copy", "--student", folder]
-    subprocess.run(command, env=os.environ | locale | {"PYTHONIOENCODING": "ascii"}, check=True)
+    words = [sys.executable, "-m", "mpo_teach", "copy", "--student", folder]
+    subprocess.run(words, env=os.environ | locale | {"PYTHONIOENCODING": "ascii"}, check=True)
     main(["copy", "--student", str(tmp_path / "plain")])
     assert files(folder) == files(tmp_path / "plain") != {}
 
@@ -171,6 +173,21 @@ def test_the_version_is_the_installed_one(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--version"])
     assert capsys.readouterr().out == f"mpo-teach {version('mpo-teach')}\n"
+
+
+@pytest.mark.parametrize(
+    ("word", "widgets", "warns"),
+    [("lab", "7.7.1", True), ("lab", "8.1.7", False), ("copy", "7.7.1", False)],
+)
+def test_a_server_on_colabs_widgets_says_how_to_get_sliders(
+    book, folder, tmp_path, monkeypatch, capsys, word, widgets, warns
+):
+    (installed := tmp_path / f"ipywidgets-{widgets}.dist-info").mkdir()
+    (installed / "METADATA").write_text(f"Name: ipywidgets\nVersion: {widgets}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(command, "open_lab", lambda *_: None)
+    main([word, str(folder)])
+    assert ('pip install "ipywidgets>=8.1"' in capsys.readouterr().out) == warns
 
 
 def test_the_copied_pages_hold_every_docstring_and_derivation_and_no_directive(folder):
@@ -216,3 +233,21 @@ def test_lab_opens_a_readable_book_on_loopback_and_leaves_the_settings_alone(bro
     assert (tmp_path / AWKWARD / NOTEBOOKS[-1].name).is_file()
     assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/**/*.jupyterlab-settings"))
     assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/labconfig/*"))
+
+
+@pytest.mark.slow
+def test_the_users_own_setting_wins_over_the_books(browser, tmp_path):
+    own = tmp_path / "JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/docmanager-extension"
+    own.mkdir(parents=True)
+    choice = json.dumps({"defaultViewers": {"markdown": "Editor"}})
+    (file := own / "plugin.jupyterlab-settings").write_text(choice)
+    options = ["--allow-root", "--LabApp.extension_manager=readonly", "--expose-app-in-browser"]
+    with serving(tmp_path, "lab", "--", *options) as address, browser.new_page() as page:
+        page.set_default_timeout(PATIENCE * 1000)
+        page.goto(address)
+        page.wait_for_function(KERNEL_IS_IDLE)
+        opening = "jupyterapp.commands.execute('docmanager:open', {path: 'reference/api.md'})"
+        page.evaluate(f"{opening}.then(() => {{}})")
+        expect(page.locator(".jp-FileEditor")).to_be_visible(timeout=PATIENCE * 1000)
+        assert page.locator(".jp-MarkdownViewer").count() == 0
+    assert file.read_text() == choice

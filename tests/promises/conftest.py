@@ -1,18 +1,14 @@
 """Each release, taken from the repository's history, so that its own code makes what users hold."""
 
-import io
 import os
 import subprocess
 import sys
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
-from tests.book.chapters import ROOT
-
-RELEASES = ["ed73a01"]
+from tests.promises.releases import RELEASES, unpack
 
 
 @dataclass
@@ -28,13 +24,12 @@ class Release:
 
 @pytest.fixture(scope="session", params=RELEASES)
 def release(request, tmp_path_factory):
-    command = ["git", "archive", "--format=zip", request.param, "mpo_teach", "book"]
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
-    if archive.returncode:
+    release = Release(tmp_path_factory.mktemp("release"))
+    try:
+        unpack(request.param, release.folder)
+    except subprocess.CalledProcessError:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up(f"These tests need commit {request.param}. Use a clone with the whole history.")
-    release = Release(tmp_path_factory.mktemp("release"))
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(release.folder)
     loaded = release.python("-c", "import mpo_teach; print(mpo_teach.__file__)")
     assert Path(loaded.strip()).is_relative_to(release.folder)
     return release
