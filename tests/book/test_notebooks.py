@@ -4,10 +4,11 @@ import re
 import tomllib
 
 import nbformat
+import numpy as np
 import pytest
 
 from mpo_teach.classroom.book import chapter_number, exercises
-from mpo_teach.classroom.key import SLIPS
+from mpo_teach.classroom.key import SLIPS, key_of
 from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -78,3 +79,17 @@ def test_the_key_holds_exactly_the_checked_exercises():
         assert "value" in key or len(key["cases"]) >= 3, number
         assert key.get("kind", "number") in SLIPS, number
         assert key["hint"].strip(), number
+
+
+@every_chapter
+def test_a_solution_states_its_answer_because_the_web_does_not_run_its_code(path):
+    for exercise in exercises(path):
+        if exercise.is_checked and "value" in (key := key_of(exercise.number)):
+            words = re.sub(r"(?<=\d)(,|\{,\})(?=\d{3})", "", exercise.words)
+            found = re.findall(r"(\d+(?:\.\d+)?)(?:/([1-9]\d*)|\\?(%))?", words)
+            said = [0, *(float(top) for top, _, _ in found)]
+            said += [
+                float(top) / float(under or 100) for top, under, sign in found if under or sign
+            ]
+            for value in np.abs(key["value"]).ravel():
+                assert np.abs(said - value).min() <= key["tolerance"], (exercise.number, value)
