@@ -23,7 +23,7 @@ pdf: book
 
 # The longest parts start first
 test: $(INSTALLED)
-	$(MAKE) --jobs=2 --keep-going nbval lint test-site test-library test-book test-promises
+	$(MAKE) --jobs=2 --keep-going nbval test-site test-library lint test-book test-promises
 
 test-slow: $(INSTALLED)
 	$(MAKE) --jobs=2 --keep-going test-homework test-show test-colab test-install

@@ -13,6 +13,8 @@ from tests.book.serving import PATIENCE, serving
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
+# The same engine without a window, which needs about a third less work for each page
+LIGHTEST = shutil.which("chromium-headless-shell") or CHROMIUM
 
 KERNEL_IS_IDLE = (
     "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
@@ -24,9 +26,9 @@ LAB_SETTINGS = {
 
 
 @contextmanager
-def chromium() -> Iterator[Browser]:
+def chromium(program: str | None = CHROMIUM) -> Iterator[Browser]:
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        browser = playwright.chromium.launch(executable_path=program)
         try:
             yield browser
         finally:

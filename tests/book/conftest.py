@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from book_build import STAMP, fingerprint
 
-from tests.book.browsing import CHROMIUM, chromium
+from tests.book.browsing import CHROMIUM, LIGHTEST, chromium
 from tests.book.chapters import ROOT
 
 
@@ -15,7 +15,7 @@ def browser():
     if CHROMIUM is None:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up("The browser tests need Chromium on the PATH.")
-    with chromium() as browser:
+    with chromium(LIGHTEST) as browser:
         yield browser
 
 
