@@ -31,7 +31,7 @@ def open_chapter(browser, site):
 
 
 def box(page, number):
-    return page.get_by_label(f"Your answer to {number}", exact=True)
+    return page.locator("xpath=//form").get_by_label(f"Your answer to {number}", exact=True)
 
 
 @pytest.mark.parametrize(

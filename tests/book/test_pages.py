@@ -41,7 +41,8 @@ class Visit:
         page.on("requestfailed", lambda request: self.errors.append(request.url))
         page.on("pageerror", lambda error: self.errors.append(error.message))
         page.goto(self.file.as_uri())
-        self.explorers = page.locator("form.explorer").all()
+        # Handles, because a locator searches the whole page again at each use, maths and all
+        self.explorers = page.query_selector_all("form.explorer")
 
 
 @pytest.fixture(scope="module", params=NOTEBOOKS, ids=lambda path: path.stem)
@@ -75,19 +76,19 @@ def test_no_traceback_or_warning_shows(visit):
 
 
 def test_every_figure_has_words_for_its_alt_text(visit):
-    for image in visit.page.locator(".cell_output > img").all():
+    for image in visit.page.query_selector_all(".cell_output > img"):
         assert " " in image.get_attribute("alt")  # without any, Sphinx puts the file's name
 
 
 def test_solutions_are_folded_until_asked_for(visit):
-    folds = visit.page.locator("details:has(> summary:text-is('Solution'))").all()
+    folds = visit.page.query_selector_all("xpath=//details[summary='Solution']")
     assert len(folds) == len(exercises(visit.source))
     for fold in folds:
-        body = fold.locator("> :not(summary)").first
-        expect(body).to_be_hidden()
-        fold.locator("> summary").press("Enter")
-        expect(body).to_be_visible()
-        fold.locator("> summary").press("Enter")
+        summary, body, *_ = fold.query_selector_all("xpath=*")
+        assert body.is_hidden()
+        summary.press("Enter")
+        assert body.is_visible()
+        summary.press("Enter")
 
 
 def test_each_box_agrees_with_check_and_the_rest_link_to_the_notebook(visit, site):
@@ -106,7 +107,7 @@ def test_each_box_agrees_with_check_and_the_rest_link_to_the_notebook(visit, sit
             said = "There is a hint below." if "Hint: " in verdict.message else verdict.message
             assert text == f"{LOOKS[verdict.status][0]} {said}".strip(), (number, value)
     assert page.locator("form.answer-box").count() == len(numbers)
-    links = page.locator(".needs-notebook a").all()
+    links = page.query_selector_all(".needs-notebook a")
     assert len(links) == len(exercises(path)) - len(numbers)
     for link in links:
         assert (site / "book" / link.get_attribute("href")).read_bytes() == path.read_bytes()
@@ -117,20 +118,19 @@ def test_every_control_changes_the_picture_by_keyboard(visit):
     assert len(visit.explorers) == sum(tagged(cell, "explorer") for cell in cells(visit.source))
     for form in visit.explorers:
         start = form.evaluate(SHOWN)
-        for control in form.locator(".explorer-control").all():
-            seen = []
-            slider = control.get_by_role("slider", name=control.locator("span").inner_text())
-            if slider.count():
-                stop = slider.input_value()
+        for control in form.query_selector_all(".explorer-control"):
+            seen, name = [], control.query_selector("span").inner_text()
+            if slider := control.query_selector(f'role=slider[name="{name}"]'):
+                stop, output = slider.input_value(), control.query_selector("output")
                 for key in ("End", "Home", "ArrowRight"):
                     slider.press(key)
-                    seen.append((form.evaluate(SHOWN), control.locator("output").inner_text()))
+                    seen.append((form.evaluate(SHOWN), output.inner_text()))
                 assert seen[0][0] != seen[1][0]
                 assert seen[1][1] != seen[2][1] == slider.get_attribute("aria-valuetext")
                 slider.fill(stop)
             else:
-                for _ in range(control.get_by_role("radio").count()):
-                    control.locator(":checked").press("ArrowRight")
+                for _ in control.query_selector_all("role=radio"):
+                    control.query_selector(":checked").press("ArrowRight")
                     seen.append(tuple(form.evaluate(SHOWN)))
                 assert len(set(seen)) > 1
             assert form.evaluate(SHOWN) == start
@@ -141,7 +141,7 @@ def test_print_shows_the_starting_frame(visit):
     for form in visit.explorers:
         start = form.evaluate(SHOWN)
         for key in ("End", "Home", "ArrowRight", "ArrowRight"):
-            form.locator("input[type=range], input:checked").first.press(key)
+            form.query_selector("input[type=range], input:checked").press(key)
             if (moved := form.evaluate(SHOWN)) != start:
                 break
         assert moved != start
@@ -161,7 +161,7 @@ def test_a_phone_needs_no_sideways_scrolling(visit):
     open_on_a_phone(page := visit.page, PHONE["width"])
     for selector in ("html", "article.bd-article"):
         assert page.locator(selector).evaluate("e => e.scrollWidth - e.clientWidth") <= 1
-    for part in page.locator(".explorer img, .explorer input[type=range]").all():
+    for part in page.query_selector_all(".explorer img, .explorer input[type=range]"):
         assert 0.75 * PHONE["width"] < part.bounding_box()["width"] < PHONE["width"]
 
 
@@ -175,9 +175,9 @@ def test_at_most_one_equation_in_ten_runs_off_a_phone(visit):
 def test_with_scripts_off_the_starting_frame_shows(visit, browser, site):
     plain = Visit(browser, site, visit.source, java_script_enabled=False)
     for form in plain.explorers:
-        expect(form.locator("input").first).to_be_disabled()
-        assert form.locator("[role=img]").get_attribute("aria-label")
-        images = form.locator("img").all()
+        assert form.query_selector("input").is_disabled()
+        assert form.query_selector("[role=img]").get_attribute("aria-label")
+        images = form.query_selector_all("img")
         assert images
         assert all(i.is_visible() and i.evaluate("i => i.naturalWidth") for i in images)
     plain.page.close()

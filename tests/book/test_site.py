@@ -25,13 +25,16 @@ RESULTS = """BasisPolicy CovarianceTerms DynamicSolution Explorer Frame GridPoli
 SampledSolution TreePolicy Verdict"""
 
 
+def parsed(file):
+    """Parse a page without the spans that only colour its code, which are most of its tags."""
+    plain = re.sub(r'<span class="[a-z][a-z0-9]?">([^<]*)</span>', r"\1", file.read_text("utf-8"))
+    return BeautifulSoup(plain, "html.parser")
+
+
 @pytest.fixture(scope="module")
 def pages(site):
     files = [*site.glob("*.html"), *site.glob("book/**/*.html"), *site.glob("_modules/**/*.html")]
-    return {
-        file.relative_to(site).as_posix(): BeautifulSoup(file.read_bytes(), "html.parser")
-        for file in files
-    }
+    return {file.relative_to(site).as_posix(): parsed(file) for file in files}
 
 
 class UnderAPrefix(SimpleHTTPRequestHandler):
