@@ -115,9 +115,10 @@ def test_only_the_backends_call_compiled_solvers():
     assert callers == {"mpo_teach.numerics.backends", "mpo_teach.numerics.interrupts"}
 
 
-def test_a_first_solve_loads_nothing_slow():
+def test_a_first_solve_and_the_daily_prices_load_nothing_slow():
     code = """import sys, mpo_teach as mpo
 mpo.solve(mpo.examples.equity_bond_cash())
+mpo.examples.daily_prices()
 print(*sys.modules)"""
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     slow = {"cvxpy", "matplotlib", "ipywidgets", "arch", "openpyxl", "osqp", "scipy.optimize"}

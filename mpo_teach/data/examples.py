@@ -1,5 +1,7 @@
 """The paper's example, and real market data that needs no network."""
 
+from importlib.metadata import distribution
+
 import numpy as np
 import pandas as pd
 
@@ -38,12 +40,16 @@ def daily_prices() -> pd.DataFrame:
     >>> list(mpo.examples.daily_prices().columns)
     ['S&P 500', 'NASDAQ', 'Oil']
     """
-    from arch.data import nasdaq, sp500, wti
-
-    stocks = {"S&P 500": sp500.load()["Adj Close"], "NASDAQ": nasdaq.load()["Adj Close"]}
-    prices = pd.DataFrame(stocks)
-    prices["Oil"] = wti.load()["DCOILWTICO"].dropna().reindex(prices.index, method="ffill")
+    stocks = {"S&P 500": "sp500", "NASDAQ": "nasdaq"}
+    prices = pd.DataFrame({name: _from_arch(file)["Adj Close"] for name, file in stocks.items()})
+    prices["Oil"] = _from_arch("wti")["DCOILWTICO"].dropna().reindex(prices.index, method="ffill")
     return prices
+
+
+def _from_arch(name: str) -> pd.DataFrame:
+    """Read one of arch's tables without importing its models, which takes seconds."""
+    file = str(distribution("arch").locate_file(f"arch/data/{name}/{name}.csv.gz"))
+    return pd.read_csv(file, index_col="Date", parse_dates=True, na_values=".")
 
 
 def monthly_industries() -> tuple[pd.DataFrame, pd.Series]:

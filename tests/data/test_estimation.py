@@ -44,6 +44,16 @@ def test_a_long_hole_is_refused():
         mpo.estimate_market(prices)
 
 
+def test_the_daily_prices_are_those_that_arch_itself_loads():
+    from arch.data import nasdaq, sp500, wti
+
+    daily = mpo.examples.daily_prices()
+    for name, source in ("S&P 500", sp500), ("NASDAQ", nasdaq):
+        expected = source.load()["Adj Close"].rename(name)
+        pd.testing.assert_series_equal(daily[name], expected, check_exact=True)
+    assert daily["Oil"].tolist() == wti.load()["DCOILWTICO"].asof(daily.index).tolist()
+
+
 def test_the_examples_are_complete():
     daily = mpo.examples.daily_prices()
     assert daily.notna().all(axis=None)
