@@ -5,7 +5,7 @@ Each maps the past gains, shape (N, k, n), to features, shape (N, m). So may any
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from math import comb
+from math import comb, prod
 from typing import Any
 
 import numpy as np
@@ -52,9 +52,9 @@ class Polynomial:
     def __call__(self, history: Array) -> Array:
         n = history.shape[2]
         inputs.check_size(comb(n + self.degree, n), MAX_FEATURES, "features", "Lower the degree.")
-        r, powers = history[:, -1] - 1, range(1, self.degree + 1)
-        terms = [list(c) for d in powers for c in combinations_with_replacement(range(n), d)]
-        return np.stack([r[:, term].prod(axis=1) for term in terms], axis=1)
+        r, powers = (history[:, -1] - 1).T, range(1, self.degree + 1)  # a row for each asset
+        terms = (term for d in powers for term in combinations_with_replacement(r, d))
+        return np.array([prod(term) for term in terms]).T
 
 
 @dataclass(frozen=True)

@@ -52,12 +52,13 @@ class History:
     def market(self, step: int, periods: int) -> Market:
         """Estimate the next periods from the prices up to the decision with this number."""
         row = self.marks[step]
-        window = self.prices.iloc[row : row + self.lookback + 1]
+        window, assets = slice(row, row + self.lookback + 1), tuple(self.prices.columns)
         if self.estimator is None:
-            mean, covariance = shrinking.moments(window.to_numpy(), self.rows_per_period)
+            prices = self.prices.to_numpy()[window]
+            mean, covariance = shrinking.moments(prices, self.rows_per_period)
         else:
-            mean, covariance = _own_estimate(self.estimator, window.copy(), periods)
-        assets = tuple(window.columns)
+            recent = self.prices.iloc[window].copy()
+            mean, covariance = _own_estimate(self.estimator, recent, periods)
         if self.cash_gain is None:
             return Market(mean, covariance, periods, assets=assets)
         cash = self.cash_gain[row] ** self.rows_per_period

@@ -1,6 +1,7 @@
 """Section 5.2: solve (20)-(21) again at each time, and make only the first trade."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -153,19 +154,19 @@ def decide(scheme: ShrinkingHorizon, program: Program, goal: float | None) -> De
     """Plan for what is left of the scheme's aim, or of its target."""
     if scheme.aim is None or goal is None:
         return meet(scheme, program, goal)
-    unit = target_unit(program.problem)
+    unit, solve = target_unit(program.problem), cache(program.solve)
     try:
-        safest, top = program.solve(None).expected_wealth[-1] / unit, program.max_target()
+        safest, top = solve(None).expected_wealth[-1] / unit, program.max_target()
     except InfeasibleError:
         return Decision(None, np.nan, True)
 
     def nearness(target: float) -> float:
-        return -shrinking.distance_to_aim(program.solve(target).risk, target * unit, goal * unit)
+        return -shrinking.distance_to_aim(solve(target).risk, target * unit, goal * unit)
 
     best = max(min(goal, top), safest)
     if best > safest and nearness(best) < nearness(best - 1e-6 * (best - safest)):
         best = backends.peak(nearness, safest, best)
-    return Decision(program.solve(best).expected_holdings[0], best, False)
+    return Decision(solve(best).expected_holdings[0], best, False)
 
 
 def meet(scheme: ShrinkingHorizon, program: Program, target: float | None) -> Decision:
