@@ -85,7 +85,7 @@ class Canvas:
             panels = [pair for figure in figures for pair in enumerate(figure.axes[: self.panels])]
             for i, axes in panels:
                 self._arrange(i, axes)
-                if axes.texts:  # a note that moves may stick out in any frame
+                if any(self._sticks_out(note, axes) for note in axes.texts):
                     self._widen_margins(i, axes)
             for i, axes in panels:  # the earlier ones have yet to meet the final margins
                 self._arrange(i, axes)
@@ -138,6 +138,10 @@ class Canvas:
             self.measured[labels] = (below[1], beside[0])
             axes.set_position(self._box(i))
         return self.measured[labels]
+
+    def _sticks_out(self, note: Text, axes: Axes) -> bool:
+        corners = note.get_window_extent(self.renderer).corners()
+        return not all(axes.bbox.contains(*corner) for corner in corners)
 
     def _widen_margins(self, i: int, axes: Axes) -> None:
         outer = axes.get_tightbbox(self.renderer, for_layout_only=True) or axes.bbox

@@ -109,6 +109,16 @@ def test_every_label_stays_inside_the_strip_of_its_panel():
     assert len(places) == 1
 
 
+def test_room_is_made_for_a_note_that_sticks_out_in_one_frame_only():
+    def moving_note(axes, size):
+        axes.text(size / 5, 0.5, "A note")
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+
+    frame = make(moving_note).render(size=5)
+    (axes,) = frame.figure.axes
+    assert axes.bbox.x1 + 40 < axes.texts[0].get_window_extent().x1 < frame.image.width
+
+
 def test_a_target_out_of_reach_gives_the_maximum_and_no_picture():
     explorer = make(reaching)
     frame = explorer.render(size=5)
