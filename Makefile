@@ -51,12 +51,13 @@ test-site: $(INSTALLED)
 test-book: $(INSTALLED)
 	$(call pytest,tests/book $(addprefix --ignore=,$(SITE_TESTS)))
 
+# nbval takes seconds to load, even where there is no notebook
 test-library: $(INSTALLED)
-	$(call pytest,--ignore=tests/book --ignore=tests/promises)
+	$(call pytest,-p no:nbval --ignore=tests/book --ignore=tests/promises)
 
 # What was written or stored with a release, on today's library
 test-promises: $(INSTALLED)
-	$(call pytest,tests/promises)
+	$(call pytest,-p no:nbval tests/promises)
 
 # For one chapter only: make nbval NOTEBOOKS=book/02-markowitz.ipynb
 NOTEBOOKS ?= book/[0-9AB]*.ipynb

@@ -27,7 +27,8 @@ from mpo_teach.classroom.book import NOTEBOOKS
 from mpo_teach.classroom.explorers import PREBUILD, WIDGET
 
 PAGE_LIMIT = 3_000_000  # bytes
-LONGEST = ("book/08", "book/10", "book/16")  # start first, or one core would end up waiting
+# These start first, or one core would end up waiting
+LONGEST = ("book/08", "book/10", "book/16", "book/17", "book/18")
 STAMP = "html.sha256"  # beside the site: the fingerprint of the sources of its last good build
 # The matrices are small, so more threads would only fight over the cores
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -121,11 +122,12 @@ class Build:
     def start(self, app: Sphinx, env: Any, names: list[str]) -> None:
         """Have Sphinx read every page afresh, and set the notebooks among them running."""
         self.stamp.unlink(missing_ok=True)
-        names[:] = sorted(env.found_docs)
-        for name in sorted(names, key=lambda name: not name.startswith(LONGEST)):
+        names[:] = sorted(env.found_docs, key=lambda name: (not name.startswith(LONGEST), name))
+        for name in names:
             if (path := Path(env.doc2path(name))).suffix == ".ipynb":
                 timeout = app.config.nb_execution_timeout
                 self.runs[name] = self.pool.submit(run_notebook, path, timeout)
+        names.sort(key=lambda name: name in self.runs)  # read the other pages in the meantime
 
     def read(self, app: Sphinx, name: str, source: list[str]) -> None:
         """Replace a notebook's source by the same notebook with its outputs."""
