@@ -1,7 +1,19 @@
 // Judges what is typed into the boxes that book/_ext/book_answers.py has put into the page.
 {
+  // mpo_teach/classroom/typed.py reads text by the same patterns, in the same order
   const DECIMAL = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?`;
   const NUMBER = new RegExp(`^(${DECIMAL})(?:/(${DECIMAL}))?(%?)$`, "i");
+  const THOUSANDS = /(^|[^\d.])[1-9]\d{0,2}(?:,\d{3})+(?!\d)/g;
+
+  const tidy = (typed) =>
+    typed
+      .replace(/^[^=≈,;]*[=≈]/, "") // a name in front, as in "x(2) = "
+      .replace(/[−–]/g, "-")
+      .replace(/,?\s+and\s+/g, ", ")
+      .replace(/\s*\/\s*/g, "/")
+      .replace(/\s*%/g, "% ")
+      .replace(/[\])]\s*[,;]?\s*[[(]/g, ";") // between the rows of a matrix
+      .replace(/^[\s[(]+|[\s\]),;.]+$/g, "");
 
   const number = (text) => {
     const [, top, bottom = 1, percent] = NUMBER.exec(text) ?? [];
@@ -9,18 +21,18 @@
   };
 
   // Return the entries, row after row, and the shape without its 1s; or null if it is no array
-  const read = (typed) => {
-    const rows = typed
-      .replace(/[−–]/g, "-")
-      .replace(/\s*([/%])\s*/g, (_, sign) => (sign === "%" ? "% " : sign))
-      .replace(/[\])]\s*[,;]?\s*[[(]/g, ";")
-      .replace(/^[\s[(]+|[\s\]),;]+$/g, "")
-      .split(";")
-      .map((row) => row.trim().split(/\s*,\s*|\s+/).map(number));
+  const read = (text) => {
+    const rows = text.split(";").map((row) => row.trim().split(/\s*,\s*|\s+/).map(number));
     const values = rows.flat();
     if (rows.some((row) => row.length !== rows[0].length)) return null;
     if (!values.every(Number.isFinite)) return null;
     return { values, shape: [rows.length, rows[0].length].filter((size) => size > 1) };
+  };
+
+  // With every comma between two numbers, and then with 1,275 as one
+  const readings = (text) => {
+    const joined = text.replace(THOUSANDS, (all) => all[0] + all.slice(1).replaceAll(",", ""));
+    return [read(text), read(joined)].filter(Boolean);
   };
 
   const describe = ([rows, columns]) => {
@@ -30,15 +42,17 @@
 
   const judge = (typed, { outcomes, wanted }) => {
     if (!typed.trim()) return ["unanswered", ""];
-    const given = read(typed);
+    const all = readings(tidy(typed));
+    const given = all.find(({ shape }) => describe(shape) === wanted) ?? all[0];
     if (!given) return ["wrong", `The answer should be ${wanted}, not “${typed.trim()}”.`];
     for (const { shape, values, tolerances, status, message } of outcomes) {
       const near = (value, i) => Math.abs(value - given.values[i]) <= tolerances[i];
       if (`${shape}` === `${given.shape}` && values.every(near)) return [status, message];
     }
     const found = describe(given.shape);
-    if (found === wanted) return ["wrong", "There is a hint below."];
-    const comma = /\d,\d/.test(typed) ? " A comma separates numbers: write 1234.5." : "";
+    const blameComma = /\d,\d/.test(typed) && (found !== wanted || given !== all[0]);
+    const comma = blameComma ? " A comma is never a decimal point here: write 1.25." : "";
+    if (found === wanted) return ["wrong", `There is a hint below.${comma}`];
     return ["wrong", `The answer should be ${wanted}, not ${found}.${comma}`];
   };
 

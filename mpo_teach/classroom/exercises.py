@@ -69,9 +69,10 @@ def check(
         The exercise's number, such as "2.1".
     answer : number, text, list, array, dict, Series, DataFrame or function
         Values that carry the names of the exercise's assets are read by name, and others by
-        position. A function is tried on several inputs, and the first on which it fails is
-        reported. ``None``, ``...`` or a function that raises `NotImplementedError` counts as no
-        answer, and brings the hint, folded.
+        position. Tables may come from pandas, Polars or Arrow. Text may be written as the book
+        writes it, such as "x = (4/7, 2/7 and 1/7)" or "1,275". A function is tried on several
+        inputs, and the first on which it fails is reported. ``None``, ``...`` or a function that
+        raises `NotImplementedError` counts as no answer, and brings the hint, folded.
     expected, tolerance : optional
         A value to use in place of the book's, and how far each entry may be from it. Give both or
         neither. The hidden tests of homework use them, so that its numbers can be changed.
@@ -93,7 +94,9 @@ def check(
         return Verdict("unanswered", key["hint"])
     if "cases" in key:
         return _try_function(key, answer)
-    verdicts = [_judge(key, reading) for reading in readings(answer, key.get("assets", []))]
+    found = readings(answer, key.get("assets", []))
+    fitting = [reading for reading in found if _shape(reading) == _shape(key["value"])]
+    verdicts = [_judge(key, reading) for reading in fitting or found]
     return next(filter(None, verdicts), verdicts[0])
 
 
@@ -126,7 +129,9 @@ def _try_function(key: Key, function: Any) -> Verdict:
             result = function(*given)
         except NotImplementedError:
             return Verdict("unanswered", key["hint"])
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # sys.exit() raises one that is no Exception
             return Verdict("wrong", report + _their_error(error))
         if result is None:
             return Verdict("wrong", f"{report}It returned None. Does it end with `return`?")
@@ -145,7 +150,7 @@ def _takes(function: Callable, count: int) -> bool:
     return True
 
 
-def _their_error(error: Exception) -> str:
+def _their_error(error: BaseException) -> str:
     """Describe an exception, at the last line of the student's own that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
@@ -169,6 +174,11 @@ def _numbers(answer: Any) -> Array | None:
         return array.astype(float) if array.dtype.kind in "iufO" else None
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def _shape(answer: Any) -> tuple[int, ...] | None:
+    array = _numbers(answer)
+    return None if array is None else array.squeeze().shape
 
 
 def _brief(answer: Any) -> str:

@@ -71,6 +71,9 @@ def solutions_pass_their_checks_and_wrong_answers_do_not(path, variables):
         if "cases" in key:
             assert_wrong_functions_fail(number, key, answer)
             continue
+        if "assets" in key:
+            by_name = dict(reversed(list(zip(key["assets"], answer, strict=True))))
+            assert mpo.check(number, by_name), f"{number}: {by_name}"
         # Just outside the tolerance, and so far off that no tolerance should allow it
         far = np.maximum(1, 0.1 * np.abs(key["value"]))
         for wrong in (np.add(key["value"], 2 * key["tolerance"]), np.add(key["value"], far)):

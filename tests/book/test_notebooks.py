@@ -2,11 +2,13 @@
 
 import re
 import tomllib
+from itertools import permutations
 
 import nbformat
 import numpy as np
 import pytest
 
+import mpo_teach as mpo
 from mpo_teach.classroom.book import chapter_number, exercises
 from mpo_teach.classroom.key import SLIPS, key_of
 from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
@@ -93,3 +95,30 @@ def test_a_solution_states_its_answer_because_the_web_does_not_run_its_code(path
             ]
             for value in np.abs(key["value"]).ravel():
                 assert np.abs(said - value).min() <= key["tolerance"], (exercise.number, value)
+
+
+@every_chapter
+def test_a_key_names_its_assets_in_the_order_of_the_exercise_and_its_solution(path):
+    for exercise in exercises(path):
+        if exercise.is_checked and "assets" in (key := key_of(exercise.number)):
+            text = f"{exercise.statement} {exercise.words}".lower()
+            assert key["assets"] == sorted(key["assets"], key=text.index), exercise.number
+
+
+@pytest.mark.parametrize(
+    ("number", "stated"),
+    [
+        ("2.7", {"deposit": 20, "bonds": 76.5, "home shares": 77.6, "foreign shares": 25.9}),
+        ("7.1", {"stock": [-3, 0], "cash": [3, 0]}),
+        ("8.1", {"equity": 0.171, "bonds": 0.233, "cash": -0.404}),
+        ("12.2", {"equity": 0.80, "bonds": 1.19, "cash": -1.02}),
+        ("13.7", {"wind": 249, "solar": 610}),
+    ],
+)
+def test_what_a_solution_states_by_name_is_right_in_any_order_and_under_no_other_names(
+    number, stated
+):
+    for names in permutations(stated):
+        assert mpo.check(number, {name: stated[name] for name in names})
+        renamed = dict(zip(names, stated.values(), strict=True))
+        assert bool(mpo.check(number, renamed)) == (renamed == stated), renamed

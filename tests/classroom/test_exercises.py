@@ -1,7 +1,9 @@
+import sys
 from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import mpo_teach as mpo
@@ -16,6 +18,8 @@ matrix = { value = [[1, 2, 3], [4, 5, 6]], kind = "matrix", tolerance = 0.001, h
 square = { value = [[1, 2], [3, 4]], kind = "matrix", tolerance = 0.001, hint = "" }
 count = { value = 124, tolerance = 0.4, hint = "" }
 long = { value = 1.136416, kind = "gain", tolerance = 0.001, hint = "" }
+aim = { value = [1275, 750], tolerance = 0.5, hint = "Add the gap." }
+three = { assets = ["deposit", "bond", "home"], value = [1, 2, 3], tolerance = 0.1, hint = "Sum." }
 theta = { assets = ["stock", "cash"], value = [[-3, 0], [3, 0]], tolerance = 0.001, hint = "" }
 
 [mix]
@@ -68,6 +72,17 @@ def answers(tmp_path, monkeypatch):
         ("named", pd.Series({"Bond": 0.6, "Equity": 0.4})),
         ("named", pd.DataFrame({"Bond": [0.6], "Equity": [0.4]})),
         ("theta", pd.DataFrame([[0, 3], [0, -3]], ["Cash", "Stock"], ["Cash", "Stock"])),
+        ("aim", "1,275, 750"),
+        ("aim", "1275,750"),
+        ("mix", "x = (2/5 and 3/5)."),
+        ("named", {"US_bonds": 0.6, "Equities": 0.4}),
+        ("three", {"home shares": 3, "bank": 1, "bonds": 2}),
+        ("named", pl.DataFrame({"Bond": [0.6], "Equity": [0.4]})),
+        ("named", pl.DataFrame({"asset": ["Bond", "Equity"], "weight": [0.6, 0.4]})),
+        ("named", pd.DataFrame({"asset": ["Bond", "Equity"], "weight": [0.6, 0.4]})),
+        ("named", pl.Series([0.4, 0.6])),
+        ("theta", pl.DataFrame({"cash": [0, 0], "stock": [-3, 3]})),
+        ("theta", pl.DataFrame({"cash": [0, 0], "stock": [3, -3], "row": ["cash", "stock"]})),
         ("mix", (0.4, 0.6)),
         ("mix", np.array([[0.4], [0.6]])),
         ("mix", pd.Series({"Equity": 0.4, "Bond": 0.6})),
@@ -107,6 +122,12 @@ def test_right_answers(exercise, answer):
         ("mix", "0.4,0.6,0", "not a list of 3"),
         ("named", pd.Series({"Bond": 0.4, "Equity": 0.6}), "Swapped."),
         ("named", {"Equity": 0.4}, "Hint"),
+        ("named", pl.DataFrame({"Bond": [0.4], "Equity": [0.6]}), "Swapped."),
+        ("named", {"Bond": 0.4, "Stocks": 0.6}, "Swapped."),
+        ("named", "bond = 0.4, equity = 0.6", "a list of 2 numbers, not 'bond"),
+        ("three", {"bank": 1, "home shares": 2, "bonds": 3}, "Hint: Sum."),
+        ("three", {"bank": 1, "bonds": 2}, "not a list of 2"),
+        ("aim", "1,500, 750", "Hint: Add the gap."),
         ("gain", True, "not True"),
         ("gain", 1.05j, "one number"),
         ("gain", np.mean, "one number"),
@@ -183,6 +204,15 @@ def test_an_exception_is_reported_as_the_students_own_at_their_line():
     message = mpo.check("spread", spread).message
     assert "Your code raised LinAlgError, in spread, line" in message
     assert "return np.linalg.inv(x)" in message and "Expected: 4" in message
+
+
+def test_a_function_that_exits_is_reported_as_the_students_error():
+    def spread(x, scale):
+        sys.exit("I give up")
+
+    verdict = mpo.check("spread", spread)
+    assert verdict.status == "wrong"
+    assert "Your code raised SystemExit, in spread, line" in verdict.message
 
 
 def test_a_function_that_is_not_written_yet_is_no_answer_and_an_interrupt_gets_through():
