@@ -13,6 +13,7 @@ import mpo_teach as mpo
 PAPER = mpo.examples.equity_bond_cash()
 TREE = mpo.exact_tree(PAPER.market)
 PRICES = mpo.examples.daily_prices()
+DYNAMIC = "aim", "expected_utility", "chance_of_debt"
 
 
 def keepsakes():
@@ -43,6 +44,8 @@ def keepsakes():
     for name, solve in solvers.items():  # a solution builds its policy on first use
         kept |= {name: solve(), f"{name}, policy": solve().policy}
     policy = mpo.solve(PAPER).policy
+    if hasattr(mpo, "solve_dynamic"):
+        kept |= of_the_second_release()
     return kept | {
         "shrinking horizon": mpo.ShrinkingHorizon(saver, fallback="return"),
         "frontier": mpo.frontier(PAPER, [1.1, 1.15, 1.3]),
@@ -52,6 +55,29 @@ def keepsakes():
         "backtest": mpo.backtest(PRICES, "2003-12-30", 2, cost_rate=0.002, fallback="return"),
         "printed backtest": mpo.backtest(PRICES, "2007-06-01", 2, weight_update="printed"),
         "error": mpo.InfeasibleError("Out of reach.", 1.2),
+    }
+
+
+def of_the_second_release():
+    """Risk measures, and the solutions and policies that minimise them."""
+    shortfall, cvar, aimless = mpo.Shortfall(1.15), mpo.CVaR(0.1), replace(PAPER, target=None)
+    outcomes = np.stack([level[0] for level in TREE.branches], axis=1)
+    spender = replace(PAPER, target=0.1, cash_flows=[0, 0, -0.5, -0.5])
+    solvers = {
+        "dynamic": lambda: mpo.solve_dynamic(PAPER, outcomes),
+        "dynamic, shortfall": lambda: mpo.solve_dynamic(PAPER, outcomes, risk=shortfall),
+        "dynamic, utility": lambda: mpo.solve_dynamic(aimless, outcomes, utility=np.log),
+        "dynamic, debt": lambda: mpo.solve_dynamic(spender, outcomes),
+        "sampled, CVaR": lambda: mpo.solve_sampled(PAPER, TREE.gains, risk=cvar, on_paths=True),
+        "sampled, costs": lambda: mpo.solve_sampled(PAPER, TREE.gains, risk=cvar, cost_rate=0.002),
+        "tree, shortfall": lambda: mpo.solve_tree(PAPER, TREE, risk=shortfall),
+    }
+    kept = {"variance": mpo.Variance(), "shortfall": shortfall, "CVaR": cvar}
+    for name, solve in solvers.items():
+        kept |= {name: solve(), f"{name}, policy": solve().policy}
+    return kept | {
+        "fixed aim": mpo.ShrinkingHorizon(PAPER, aim=1.4),
+        "monthly backtest": mpo.backtest(PRICES, "2003-12-31", 2, rows_per_period="month"),
     }
 
 
@@ -66,6 +92,7 @@ def put_to_work(value):
         case mpo.Solution():
             parts = [value.table(), value.risk, value.target_binds, put_to_work(value.policy)]
             parts += [getattr(value, "quadratic_form", 0), put_to_work(value.problem)]
+            parts += [getattr(value, name, None) or 0 for name in DYNAMIC if hasattr(value, name)]
         case mpo.Backtest():
             parts = [value.wealth, value.weights, value.decisions, value.compare().iloc[:, :6]]
         case mpo.Frontier():
@@ -78,6 +105,8 @@ def put_to_work(value):
             parts = [value.max_target]
         case list():
             parts = [terms.hedge for terms in value]
+        case _ if type(value).__name__ in ("Variance", "Shortfall", "CVaR"):
+            parts = [mpo.evaluate(mpo.solve(PAPER), TREE.gains, risk=value)["measured"]]
         case _ if callable(value):
             parts = [mpo.simulate(value, PAPER.initial, TREE.gains[::50]).trades]
         case _:

@@ -6,7 +6,7 @@ import zipfile
 
 from tests.book.chapters import ROOT
 
-RELEASES = ["ed73a01"]
+RELEASES = ["ed73a01", "eecec81"]
 
 
 def unpack(commit, folder):

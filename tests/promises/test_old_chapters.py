@@ -23,7 +23,7 @@ def run_and_show(source, name, namespace):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [path.name for path in NOTEBOOKS if path.name < "A"])
+@pytest.mark.parametrize("name", [path.name for path in NOTEBOOKS])
 def test_an_old_chapter_and_its_worked_solutions_run(release, name, capsys):
     path = release.folder / "book" / name
     if not path.exists():
@@ -48,8 +48,13 @@ def test_an_old_chapter_and_its_worked_solutions_run(release, name, capsys):
             assert not exercise.is_checked or mpo.check(exercise.number, own[exercise.checked_name])
 
 
+def answers(key):
+    cases = [(case["given"], case["value"]) for case in key.get("cases", [])]
+    return key.get("value"), key["tolerance"], cases
+
+
 def test_chapters_keep_their_names_and_exercises_their_numbers_and_answers(release):
-    for path in release.folder.glob("book/[0-9]*.ipynb"):
+    for path in release.folder.glob("book/*.ipynb"):
         now = {exercise.number for exercise in exercises(ROOT / "book" / path.name)}
         assert {exercise.number for exercise in exercises(path)} <= now
     old, new = (
@@ -57,4 +62,4 @@ def test_chapters_keep_their_names_and_exercises_their_numbers_and_answers(relea
         for root in (release.folder, ROOT)
     )
     for number, key in old.items():
-        assert (new[number]["value"], new[number]["tolerance"]) == (key["value"], key["tolerance"])
+        assert answers(new[number]) == answers(key), number

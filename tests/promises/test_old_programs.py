@@ -35,8 +35,9 @@ def test_old_pickles_can_do_what_new_results_can(stored):
 
 
 def test_the_same_calls_give_the_same_results(stored):
-    for name, value in keepsakes.keepsakes().items():
-        assert_allclose(keepsakes.put_to_work(value), stored[0][name][1], 1e-6, 1e-6, err_msg=name)
+    new = keepsakes.keepsakes()
+    for name, (_, numbers) in stored[0].items():
+        assert_allclose(keepsakes.put_to_work(new[name]), numbers, 1e-6, 1e-6, err_msg=name)
 
 
 def test_every_name_and_argument_is_still_there(stored):
