@@ -5,14 +5,26 @@ python3:
     import json as _json, warnings as _warnings
     import numpy as np
     import mpo_teach as mpo
+    from mpo_teach.classroom.scoring import Trials as _Trials
     _warnings.simplefilter("ignore")  # nbgrader gives no points to a test that prints a warning
+    _trials = _Trials(globals().pop("_partial_credit", False))
   dispatch: "'default'"
-  normalize: "_json.dumps(np.array({{snippet}}, dtype=float).tolist(), allow_nan=False)"
+  # Here and below the expression ends its line, so that it may have a comment
+  normalize: |
+    _json.dumps(np.array((
+        {{snippet}}
+    ), dtype=float).tolist(), allow_nan=False)
   # The message is the expression as written, so an answer may take any form that the book accepts
   templates:
     default:
       - test: "{{snippet}}"
         fail: "{{snippet}}"
+  # nbgrader puts a backslash before each double quote of a message, and the filter takes it out
   check: |
-    _verdict = mpo.check(_exercise, {{message}}, expected={{value}}, tolerance=_tolerance)
-    assert _verdict, _verdict
+    _trials.run(_exercise, lambda: (
+        {{message | replace('\\"', '"')}}
+    ), expected={{value}}, tolerance=_tolerance)
+  success: |
+    ### BEGIN HIDDEN TESTS
+    _trials.report()
+    ### END HIDDEN TESTS

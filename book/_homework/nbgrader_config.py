@@ -6,3 +6,6 @@ c.CourseDirectory.course_id = "mpo"
 # Seconds for one cell. Some backtests need more than nbgrader's usual 30.
 c.ExecutePreprocessor.timeout = 600
 c.Execute.timeout = 600
+# Mark a notebook whose cells were copied or deleted. Give partial credit, and ignore stderr.
+c.Autograde.sanitize_preprocessors.insert(0, "mpo_teach.classroom.submissions.RestoreCells")
+c.Autograde.autograde_preprocessors.insert(1, "mpo_teach.classroom.submissions.AwardCredit")

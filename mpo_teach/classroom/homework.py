@@ -4,11 +4,14 @@ No expected value is written here. When nbgrader generates the students' version
 solutions, and puts their results into the hidden tests, in the form that book/_homework lays down.
 """
 
+import hashlib
 import os
+import re
 import shlex
-from pathlib import Path
+from pathlib import Path, PurePath, PureWindowsPath
 
 import nbformat
+import numpy as np
 from nbformat import NotebookNode, v4
 
 from mpo_teach.classroom.book import (
@@ -25,42 +28,106 @@ from mpo_teach.classroom.key import key_of
 POINTS_A_STAR = 2
 BEGIN, END = "### BEGIN SOLUTION", "### END SOLUTION"
 CONFIG = "nbgrader_config.py"
+TESTS = "autotests.yml"
+NEEDED_IN_CONFIG = ["Execute.timeout", "RestoreCells", "AwardCredit"]
+# The SHA-256 of each earlier release's templates. A file that has one holds nobody's work
+OUTDATED = {
+    "4b3322dffbcac69fb4f4b8b7fb98c52c4ac73db6a61f40a7aa12a2f9e5cf2c0d",
+    "d9583396ce1bb9dab5e9d1f0753da9a264ff9a62a6a3cb55568c9cc9674b6e55",
+}
 RULES = """Run the set-up first. Then replace each \
 `YOUR CODE HERE`, with the `raise` under it, and each `YOUR ANSWER HERE` by your work. You may add \
-cells, but do not copy or delete those that are here, and keep the name of this file.
+cells above an exercise's check. Keep the cells that are here, and the name of this file.
 
-Values and functions are marked by hidden tests, which look at nothing else, and give all of an \
-exercise's points or none. Proofs and investigations are marked by hand. Before you hand in, \
-restart the kernel and run all the cells."""
+**Do not use `mpo.check` here.** It knows only the book's numbers, and these may differ, so it can \
+reject a right answer. The cell under each value or function checks its *form*: an answer that \
+fails there earns no points. After you hand in, hidden tests mark the numbers, with partial \
+credit unless your instructor says otherwise.
+
+Proofs and investigations are marked by hand. Before you hand in, restart the kernel and run all \
+the cells."""
 
 
 def write_homework(chapter: str, folder: Path) -> str:
     """Add a chapter's assignment to a course folder, and return a report for the instructor."""
     path = find_chapter(chapter)
     check_folder(folder)
-    name, templates = path.stem, book_folder() / "_homework"
+    name = path.stem
+    lines = [f"The course is in {folder}.", *_update_templates(folder)]
     files = {
-        CONFIG: (templates / CONFIG).read_bytes(),
-        f"source/{name}/autotests.yml": (templates / "autotests.yml").read_bytes(),
+        CONFIG: _template(CONFIG).read_bytes(),
+        f"source/{name}/{TESTS}": _template(TESTS).read_bytes(),
         f"source/{name}/{name}.ipynb": (nbformat.writes(assignment(path)) + "\n").encode(),
     }
-    lines = [f"The course is in {folder}."]
     for file, content in files.items():
-        if os.path.lexists(folder / file):
-            lines += [f"Kept, because it is there already: {file}"]
-        else:
+        if not os.path.lexists(folder / file):
             write_whole(folder / file, content)
             lines += [f"Written: {file}"]
+        elif f"Updated: {file}" not in lines:
+            lines += [f"Kept, because it is there already: {file}"]
     if lines[-1].startswith("Kept"):
         lines += ["For a fresh assignment, move that notebook away and run this command again."]
     return "\n".join(
         [
             *lines,
+            *_advice(folder),
             "The book's solutions are public, so change the numbers in the notebook. Then run:",
-            f"  cd {shlex.quote(str(folder))}",
+            *(f"  {line}" for line in change_directory(folder)),
             f"  nbgrader generate_assignment {name}",
         ]
     )
+
+
+def change_directory(folder: PurePath) -> list[str]:
+    """Return the shell's command for entering a folder, or one for each shell where they differ."""
+    if not isinstance(folder, PureWindowsPath):
+        return [f"cd {shlex.quote(str(folder))}"]
+    command = f'pushd "{folder}"'  # unlike cmd's cd, it also changes the drive
+    if not re.search(r"[$`\[\]“”„]", str(folder)):  # PowerShell interprets these between quotes
+        return [command]
+    literal = re.sub("['‘’‚‛]", r"\g<0>\g<0>", str(folder))
+    return [f"in cmd:        {command}", f"in PowerShell: pushd -LiteralPath '{literal}'"]
+
+
+def _template(name: str) -> Path:
+    return book_folder() / "_homework" / name
+
+
+def _settings(folder: Path) -> dict[str, bytes]:
+    """Return the files of a course that began as templates, with Unix line endings."""
+    paths = filter(Path.is_file, [folder / CONFIG, *sorted(folder.glob(f"source/*/{TESTS}"))])
+    return {p.relative_to(folder).as_posix(): p.read_bytes().replace(b"\r\n", b"\n") for p in paths}
+
+
+def _update_templates(folder: Path) -> list[str]:
+    """Replace the files that an earlier release wrote, unless the instructor has changed them."""
+    lines = []
+    for file, content in _settings(folder).items():
+        path = folder / file
+        if hashlib.sha256(content).hexdigest() in OUTDATED and not path.is_symlink():
+            write_whole(path, _template(path.name).read_bytes())
+            lines += [f"Updated: {file}"]
+    return lines
+
+
+def _advice(folder: Path) -> list[str]:
+    """Say what the instructor's own versions of the templates lack."""
+    lines = []
+    for file, content in _settings(folder).items():
+        text = re.sub(r"#.*", "", content.decode(errors="replace"))
+        if file == CONFIG:
+            template = _template(CONFIG).read_text(encoding="utf-8").splitlines()
+            missing = [word for word in NEEDED_IN_CONFIG if word not in text]
+            if lacking := [f"  {line}" for word in missing for line in template if word in line]:
+                lines += [f"For marking to work as the guide says, add to the end of {file}:"]
+                lines += lacking
+        elif "mpo.check(_exercise" in text:
+            lines += [
+                f"{file} allows no double quote in a trial, and no partial credit. Replace it by",
+                f"  {_template(TESTS)}",
+                "and make your changes again in that copy.",
+            ]
+    return lines
 
 
 def assignment(path: Path) -> NotebookNode:
@@ -91,7 +158,7 @@ def _task(exercise: Exercise) -> list[NotebookNode]:
         return [
             *cells,
             _cell("code", _checked_solution(exercise), f"{name}-answer", solution=True),
-            _cell("code", _hidden_test(exercise), f"{name}-test", points, locked=True),
+            _cell("code", _test(exercise), f"{name}-test", points, locked=True),
         ]
     if not exercise.is_proof:
         points //= 2  # half for the experiment, and half for what is made of it
@@ -110,21 +177,28 @@ def _checked_solution(exercise: Exercise) -> str:
     return f"{head}  # give it your result\n{BEGIN}\n{code}\n{END}"
 
 
-def _hidden_test(exercise: Exercise) -> str:
+def _test(exercise: Exercise) -> str:
+    """Return the hidden trials, and a visible check of the form on the first of them."""
     key = key_of(exercise.number)
-    trials = [exercise.checked_name]
-    if "cases" in key:
-        trials = [
-            f"{exercise.checked_name}({', '.join(map(_argument, case['given']))})"
-            for case in key["cases"]
-        ]
+    name, cases = exercise.checked_name, key.get("cases", [])
+    arguments = [list(map(_argument, case["given"])) for case in cases]
+    trials = [f"{name}({', '.join(each)})" for each in arguments] or [name]
+    shown, shape = name, np.shape((cases[0] if cases else key)["value"])
+    call = []
+    if cases:
+        shown, call = "_result", [f"_result = {name}(", *(f"    {x}," for x in arguments[0]), ")"]
     return "\n".join(
         [
-            f"# The hidden test of `{exercise.checked_name}` goes here. Leave this cell as it is.",
+            "# Run this cell to check the form of your answer. Leave it as it is.",
+            "from mpo_teach.classroom.scoring import check_form",
+            "",
             "### BEGIN HIDDEN TESTS",
             f'_exercise, _tolerance = "{exercise.number}", {key["tolerance"]}',
+            "_partial_credit = True",
             *(f"### AUTOTEST {trial}" for trial in trials),
             "### END HIDDEN TESTS",
+            *call,
+            f'check_form("{exercise.number}", {shown}, shape={shape})',
         ]
     )
 

@@ -1,20 +1,26 @@
 """`mpo-teach homework`, and what the real nbgrader makes of each chapter's assignment."""
 
 import ast
+import copy
 import re
+import shutil
+import subprocess
+from pathlib import PurePosixPath, PureWindowsPath
 
 import nbformat
 import numpy as np
 import pytest
-from nbgrader.api import Gradebook
+from nbformat import v4
 
 import mpo_teach as mpo
-from mpo_teach.classroom.book import chapter_number, exercises
+from mpo_teach.classroom.book import chapter_number, exercises, find_chapter
 from mpo_teach.classroom.command import main
-from mpo_teach.classroom.homework import assignment
+from mpo_teach.classroom.homework import assignment, change_directory
 from mpo_teach.classroom.key import key_of
-from tests.book.chapters import CHAPTERS, cells
-from tests.book.nbgrader_command import nbgrader
+from mpo_teach.classroom.scoring import Trials, check_form, credit
+from mpo_teach.classroom.submissions import restored
+from tests.book.chapters import CHAPTERS, ROOT, cells
+from tests.book.nbgrader_command import Course, delete, duplicate, files, nbgrader
 
 CHANGES = {  # for each chapter: an exercise, a number in its solution, and another in its place
     "1": ("1.1", "0.4", "0.3"),
@@ -38,61 +44,6 @@ CHANGES = {  # for each chapter: an exercise, a number in its solution, and anot
     "A": ("A.1", "== 4", "== 6"),
     "B": ("B.1", "-2", "-3"),
 }
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
-class Course:
-    """A course folder with one chapter's assignment, worked through nbgrader's own command."""
-
-    def __init__(self, folder, path):
-        main(["homework", chapter_number(path), str(folder)])
-        self.folder, self.name = folder, path.stem
-        self.source = folder / "source" / self.name / path.name
-        self.released = folder / "release" / self.name / path.name
-
-    def nbgrader(self, *words):
-        nbgrader(self.folder, *words)
-
-    def gradebook(self):
-        return Gradebook(f"sqlite:///{self.folder / 'gradebook.db'}")
-
-    def worked(self):
-        return {
-            cell.id: cell.source for cell in cells(self.source) if cell.metadata.nbgrader.solution
-        }
-
-    def edit(self, number, old, new):
-        """Change a number in one exercise's solution, and delete the other exercises."""
-        notebook, name = nbformat.read(self.source, 4), f"exercise-{number.replace('.', '-')}"
-        others = re.compile(rf"(?!{name})exercise-")
-        notebook.cells = [cell for cell in notebook.cells if not others.match(cell.id)]
-        (cell,) = (cell for cell in notebook.cells if cell.id == f"{name}-answer")
-        assert old in cell.source
-        cell.source = cell.source.replace(old, new)
-        nbformat.write(notebook, self.source)
-
-    def keys(self, number):
-        """Return the expected values in an exercise's hidden test, as nbgrader has stored it."""
-        with self.gradebook() as book:
-            name = f"exercise-{number.replace('.', '-')}-test"
-            test = book.find_source_cell(name, self.name, self.name).source
-        return [ast.literal_eval(text) for text in re.findall(r"expected=(.*), tolerance", test)]
-
-    def marks(self, **students):
-        """Hand in each student's answers, and return each cell's automatic mark and its points."""
-        for student, answers in students.items():
-            notebook = nbformat.read(self.released, 4)
-            for cell in notebook.cells:
-                cell.source = answers.get(cell.id, cell.source)
-            (place := self.folder / "submitted" / student / self.name).mkdir(parents=True)
-            nbformat.write(notebook, place / self.source.name)
-        self.nbgrader("autograde", self.name)
-        with self.gradebook() as book:
-            handed = [book.find_submission_notebook(self.name, self.name, s) for s in students]
-            return [{g.name: (g.auto_score, g.max_score) for g in each.grades} for each in handed]
 
 
 @pytest.mark.slow
@@ -155,15 +106,192 @@ def test_with_new_numbers_only_the_new_answer_earns_points_in_any_form(tmp_path)
     assert (tmp_path / "grades.csv").read_text().count(course.name) == len(marks)
 
 
-@pytest.mark.slow
-def test_a_function_must_pass_every_trial_and_may_warn(tmp_path):
-    course = Course(tmp_path, CHAPTERS[0])
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    """Give chapter 1, released with awkward trials, other points, and one test all or nothing."""
+    course = Course(tmp_path_factory.mktemp("course"), CHAPTERS[0])
+    awkward = [r"""{"a": answer}["a"]""", r"""answer + len("\\" + '\"' + "\n" + 'it\'s' + r"\d")"""]
+    awkward += ['answer * len("{{ }} {% é")  # a "comment"']
+    lines = "\n".join(f"### AUTOTEST {trial}" for trial in awkward)
+    course.replace("exercise-1-1-test", "### AUTOTEST answer", lines)
+    course.replace("exercise-1-2-test", "### AUTOTEST answer", "### AUTOTEST answer; 1")
+    course.replace("exercise-1-2-test", "_partial_credit = True", "_partial_credit = False")
+    notebook = nbformat.read(course.source, 4)
+    notebook.cells[-1].metadata.nbgrader.points = 3  # of exercise 1.7, which had 6
+    nbformat.write(notebook, course.source)
     course.nbgrader("generate_assignment", course.name)
-    right = course.worked()[name := "exercise-1-5-answer"]
-    noisy = right.replace("    g = ", "    __import__('warnings').warn('Careful')\n    g = ")
-    first_only = f"def mean_and_variance(p, x):\n    return {course.keys('1.5')[0]}"
-    marks = course.marks(noisy={name: noisy}, lucky={name: first_only})
-    assert [each["exercise-1-5-test"][0] for each in marks] == [4, 0]
+    return course
+
+
+def automatic(marks):
+    """Return the points of exercises 1.1, 1.2, 1.3, 1.5 and 1.7."""
+    return [marks[f"exercise-1-{i}-test"][0] for i in (1, 2, 3, 5, 7)]
+
+
+@pytest.mark.slow
+def test_a_class_is_marked_in_full_whatever_it_has_duplicated_or_deleted(first):
+    worked, blank = first.worked(), {cell.id: cell.source for cell in cells(first.released)}
+    copier, deleter, drafter, rewriter = (first.filled(worked) for _ in range(4))
+    for name in blank:
+        duplicate(copier, name)
+    delete(deleter, *(blank.keys() - worked.keys()), "exercise-1-6-words")
+
+    for name in worked:  # one blank copy below the work, and one above it
+        duplicate(drafter, name, blank[name])
+    drafter.cells[-3].source, drafter.cells[-2].source = blank[name], worked[name]
+    foreign = assignment(CHAPTERS[1]).cells[-1]
+    drafter.cells.append(foreign)
+
+    for cell in rewriter.cells:  # the work is in new cells, saved in a format that has no ids
+        if cell.pop("id") in worked:
+            cell.metadata = {}
+    rewriter.nbformat_minor = 0
+
+    marks = first.marks(copier=copier, deleter=deleter, drafter=drafter, rewriter=rewriter)
+    for each in marks:
+        assert automatic(each) == [2, 2, 4, 4, 3]
+    with first.gradebook() as book:
+        for student in "copier", "deleter", "drafter", "rewriter":
+            grade = book.find_grade("exercise-1-6-words", first.name, first.name, student)
+            assert grade.needs_manual_grade and grade.auto_score is None
+    first.nbgrader("generate_feedback", first.name, "--student", "deleter")
+    page = first.folder / "feedback/deleter" / first.name / f"{first.name}.html"
+    assert "missing from the submission" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_each_part_earns_credit_and_a_function_may_warn_or_log(first):
+    worked, name = first.worked(), "exercise-1-5-answer"
+    noise = "import logging, warnings; warnings.warn('Careful'); logging.error('Look')"
+    noisy = worked | {name: worked[name].replace("    g = ", f"    {noise}\n    g = ")}
+    partly = worked | {
+        "exercise-1-2-answer": "answer = 5",  # passes one trial of two, with no partial credit
+        name: f"def mean_and_variance(p, x):\n    return {first.keys('1.5')[0]}",
+        "exercise-1-7-answer": worked["exercise-1-7-answer"] + "\nanswer[1] = 5",
+    }
+    noisy, partly = first.marks(noisy=noisy, partly=partly)
+    assert automatic(noisy) == [2, 2, 4, 4, 3]
+    assert automatic(partly) == [2, 0, 4, 1.33, 2]
+
+
+@pytest.mark.slow
+def test_the_exchange_works_as_the_guide_says(first, tmp_path):
+    guide = (ROOT / "book/reference/teaching.md").read_text(encoding="utf-8")
+    section = guide.split("### The exchange")[1].split("\n#")[0]
+    section = section.replace("03-portfolio-dynamics", first.name)
+    for name in "exchange", "jupyter", "student":
+        (tmp_path / name).mkdir()
+    (settings,) = re.findall(r"```python\n(.*?)```", section, re.S)
+    assert "/srv/exchange" in settings
+    settings = settings.replace("/srv/exchange", (tmp_path / "exchange").as_posix())
+    (tmp_path / "jupyter/nbgrader_config.py").write_text(settings)
+    server = dict.fromkeys(["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"], str(tmp_path / "jupyter"))
+    folders = {"you": tmp_path / "course", "a student": tmp_path / "student"}
+    others_work = shutil.ignore_patterns("submitted", "autograded", "feedback")
+    shutil.copytree(first.folder, folders["you"], ignore=others_work)
+
+    for who, words in re.findall(r"^\| (you|a student) \|.*`nbgrader (.*?)` \|$", section, re.M):
+        if words.startswith("submit"):
+            fetched = folders[who] / first.name / first.source.name
+            assert fetched.read_bytes() == first.released.read_bytes()
+            nbformat.write(first.filled(first.worked()), fetched)
+        nbgrader(folders[who], *words.split(), **server)
+    (page,) = (folders["a student"] / first.name).glob("feedback/*/*.html")
+    assert "(Score: 15.0 / " in page.read_text(encoding="utf-8")
+
+
+def test_any_one_cell_may_be_duplicated_deleted_or_stripped_of_its_metadata():
+    handout = assignment(find_chapter("1")).cells
+    names = [cell.id for cell in handout]
+
+    def strip(notebook, name):
+        notebook.cells[names.index(name)].metadata.clear()
+
+    for name in names:
+        for accident in duplicate, delete, strip:
+            accident(notebook := v4.new_notebook(cells=copy.deepcopy(handout)), name)
+            once = restored(notebook.cells, handout)
+            marked = [c.metadata.nbgrader.grade_id for c in once if "nbgrader" in c.metadata]
+            assert marked == names
+            assert restored(copy.deepcopy(once), handout) == once
+
+
+def test_a_test_is_put_below_the_work_that_it_marks():
+    handout = assignment(find_chapter("1")).cells
+    statement, answer, test = (c for c in copy.deepcopy(handout) if "exercise-1-1" in c.id)
+    answer.source, more = "half = 0.45", v4.new_code_cell("answer = 2 * half")
+    following = copy.deepcopy(handout[handout.index(test) + 1])
+    found = restored([statement, test, answer, more, following], handout)
+    at = found.index(answer)
+    assert found[at + 1] is more and found[at + 3] is following
+    assert found[at + 2].metadata.nbgrader.grade_id == test.id and not test.metadata
+
+
+@pytest.mark.parametrize(
+    ("answer", "earned"),
+    [
+        ("0.5, -0.5, 0", 1),
+        ([0.5, 9, 0], 1 / 2),
+        ([0.5, -0.5, 9], 2 / 3),
+        ({"bond": -0.5, "equity": 9}, 1 / 2),
+        ([0, 0, 0], 0),
+        ([0.5, -0.5], 0),
+        ([0.5, [-0.5, 0]], 0),
+        ([0.5, np.nan, 0], 0),
+        (None, 0),
+    ],
+)
+def test_credit_is_the_fraction_of_entries_that_are_right(answer, earned):
+    assert credit("8.1", answer, [0.5, -0.5, 0], 0.001) == pytest.approx(earned)
+
+
+def test_a_trial_that_raises_costs_only_its_own_part():
+    trials = Trials(partial_credit=True)
+    for trial in (lambda: 1 / 0, lambda: 1):
+        trials.run("1.1", trial, expected=1, tolerance=0)
+    with pytest.raises(AssertionError, match="Credit: 50.00%\nTrial 1: .*ZeroDivisionError"):
+        trials.report()
+
+
+@pytest.mark.parametrize(
+    ("answer", "said"),
+    [
+        ([0.5, np.array([0.2, 0.7])], "should be a list of 3 numbers"),
+        ([1, 2], "should be a list of 3 numbers, not a list of 2"),
+        ([1, 2, np.nan], "NaN"),
+        (None, "no answer yet"),
+    ],
+)
+def test_the_visible_check_names_a_wrong_form(answer, said):
+    with pytest.raises(AssertionError, match=said):
+        check_form("5.5", answer, shape=(3,))
+
+
+@pytest.mark.parametrize("value", [0.5, 7, -1e9])
+def test_the_visible_check_does_not_tell_right_from_wrong(value, capsys):
+    check_form("5.1", value, shape=())
+    assert capsys.readouterr().out.startswith("The form is right: one number. This says nothing")
+
+
+def test_the_handout_warns_against_the_books_check():
+    opening, *others = assignment(find_chapter("5")).cells
+    assert "Do not use `mpo.check`" in opening.source
+    assert not any("mpo.check" in cell.source for cell in others)
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs a POSIX shell")
+def test_the_printed_command_enters_the_folder(tmp_path):
+    (folder := tmp_path / "it's $HOME [1]").mkdir()
+    (command,) = change_directory(PurePosixPath(folder))
+    entered = subprocess.check_output(["sh", "-c", f"{command} && pwd"], text=True)
+    assert entered.strip() == str(folder)
+
+
+def test_on_windows_the_printed_command_suits_both_shells():
+    assert change_directory(PureWindowsPath(r"D:\Ann's A&B")) == [r"""pushd "D:\Ann's A&B""" + '"']
+    cmd, powershell = change_directory(PureWindowsPath(r"D:\Ann's $5 [1]"))
+    assert cmd.endswith(r""" pushd "D:\Ann's $5 [1]""" + '"')
+    assert powershell.endswith(r" pushd -LiteralPath 'D:\Ann''s $5 [1]'")
 
 
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
