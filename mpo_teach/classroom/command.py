@@ -1,6 +1,7 @@
 """The `mpo-teach` command: copy or open the notebooks, serve the demos, or write homework."""
 
 import argparse
+import errno
 import io
 import re
 import sys
@@ -49,8 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except InputError as error:
         sys.exit(f"mpo-teach: {error}")
     except OSError as error:
-        remedy = ". Name a folder that you can write to, on a disk with room."
-        sys.exit(f"mpo-teach: {error}{remedy if error.errno and given.command != 'demo' else ''}")
+        sys.exit(f"mpo-teach: {error}{_remedy(error) if given.command != 'demo' else ''}")
     except KeyboardInterrupt:
         sys.exit("mpo-teach: interrupted. Run the same command again to carry on.")
 
@@ -83,6 +83,14 @@ def _parser() -> argparse.ArgumentParser:
         "folder", type=Path, metavar="FOLDER", help="the course, made if it does not exist"
     )
     return parser
+
+
+def _remedy(error: OSError) -> str:
+    # Windows says "not found" of a folder's path from 248 characters, and of a file's from 260
+    is_long = error.errno == errno.ENOENT and len(str(error.filename)) >= 248
+    if is_long or error.errno == errno.ENAMETOOLONG:
+        return ". That path is too long. Name a folder with a shorter one."
+    return ". Name a folder that you can write to, on a disk with room." if error.errno else ""
 
 
 def _version(package: str) -> str:

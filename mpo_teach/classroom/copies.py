@@ -1,18 +1,30 @@
 """Copy the book into a reader's folder, without ever losing the reader's work.
 
 A hidden record in the folder holds a digest of each file as it was written. A file that still has
-that digest may be replaced by a newer edition. Any other file is the reader's, and stays.
+that digest may be replaced by a newer edition. JupyterLab rewrites any notebook that it opens, so
+the record also holds a digest of each notebook's cells. One that still has those cells is replaced
+too, after a backup that keeps its outputs. Any other file is the reader's, and stays.
 """
 
+import contextlib
 import hashlib
 import json
 import os
+import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from mpo_teach.classroom.book import NOTEBOOKS, book_folder
 from mpo_teach.classroom.pages import plain_markdown
 
 RECORD = ".mpo-teach.json"
+LOCK = ".mpo-teach.lock"
+BACKUPS = "backups"
+STALE_AFTER = 30  # seconds with no file written, after which a lock's owner is taken for dead
+RETRIES = (0.05, 0.1, 0.2, 0.5, 1, 2)  # seconds to wait before each further try of a rename
+# The digests of the cells of each notebook in the releases whose records hold none
+RELEASED = Path(__file__).with_name("released_cells.txt")
 # The cells that the HTML book removes assert its numbers, which include those of the solutions
 NOT_FOR_STUDENTS = {"solution", "remove-cell"}
 
@@ -20,34 +32,110 @@ NOT_FOR_STUDENTS = {"solution", "remove-cell"}
 def copy_book(folder: Path, *, student: bool = False) -> str:
     """Copy the notebooks and the pages that they link to, and return a report for the reader."""
     check_folder(folder)
-    was_student, digests = _read_record(folder)
-    student = student or was_student  # forgetting the flag must not reveal the solutions
-    files, written, kept = _contents(student), 0, []
-    for name, content in files.items():
-        path = folder / name
-        if os.path.lexists(path):
-            found = _digest(path.read_bytes()) if path.is_file() else "not a file"
-            if found == _digest(content):
-                continue
-            if found != digests.get(name):
-                kept.append(name)
-                continue
-        write_whole(path, content)
-        digests[name] = _digest(content)
-        write_whole(folder / RECORD, json.dumps({"student": student, "files": digests}).encode())
-        written += 1
+    folder.mkdir(parents=True, exist_ok=True)
+    with _locked(folder):
+        before, record = _read_record(folder), _read_record(folder)
+        record["student"] |= student  # forgetting the flag must not reveal the solutions
+        files = _contents(record["student"])
+        fates = {name: _update(folder, name, content, record) for name, content in files.items()}
+        # Files found up to date are recorded too, unless the folder has no record at all
+        if before["files"] and record != _read_record(folder):
+            write_whole(folder / RECORD, json.dumps(record).encode())
 
+    kept = [name for name, fate in fates.items() if fate == "kept"]
+    current = list(fates.values()).count("current")
     lines = [
-        f"The book is in {folder}, {'without' if student else 'with'} solutions.",
-        f"Files written: {written}. Already up to date: {len(files) - written - len(kept)}.",
+        f"The book is in {folder}, {'without' if record['student'] else 'with'} solutions.",
+        f"Files written: {len(fates) - len(kept) - current}. Already up to date: {current}.",
     ]
+    if "backed up" in fates.values():
+        lines += [f"Notebooks that you had only opened or run are saved in {folder / BACKUPS}."]
     if kept:
         lines += ["Kept, because they are yours or you have changed them:"]
         lines += [f"  {name}" for name in kept]
         lines += ["For a fresh copy of one, rename or delete it and run this command again."]
-        if student and not was_student:
+    if record["student"] and not before["student"]:
+        if kept:
             lines += ["Any solutions in the kept files are still there."]
+        if (folder / BACKUPS).exists():
+            lines += ["Any solutions in the backups are still there."]
     return "\n".join(lines)
+
+
+def _update(folder: Path, name: str, content: bytes, record: dict[str, Any]) -> str:
+    """Update a file and its entry. Say if it is "current", "kept", "written" or "backed up"."""
+    path, fate = folder / name, "written"
+    if os.path.lexists(path):
+        if not path.is_file():
+            return "kept"
+        found = path.read_bytes()
+        if found == content:
+            fate = "current"
+        elif _digest(found) != record["files"].get(name):
+            if not (cells := _cells_digest(found)):
+                return "kept"
+            if cells == _cells_digest(content):
+                fate = "current"
+            elif cells in _cells_as_written(name, record):
+                write_whole(folder / BACKUPS / f"{path.stem}-{_digest(found)[:8]}.ipynb", found)
+                fate = "backed up"
+            else:
+                return "kept"
+    record["files"][name], record["cells"][name] = _digest(content), _cells_digest(content)
+    if fate != "current":
+        write_whole(path, content)
+        write_whole(folder / RECORD, json.dumps(record).encode())
+    return fate
+
+
+def _cells_as_written(name: str, record: dict[str, Any]) -> list[str]:
+    """Return the digests that a notebook's cells may have had when it was copied."""
+    if name in record["cells"]:
+        return [record["cells"][name]]
+    return RELEASED.read_text(encoding="utf-8").split() if record["files"] else []
+
+
+def _cells_digest(notebook: bytes) -> str | None:
+    """Digest what only an edit changes, or return None if this is no notebook.
+
+    An empty cell does not count, since running the last cell adds one.
+    """
+    try:
+        cells = [
+            [
+                cell["cell_type"],
+                "".join(cell["source"]),
+                cell.get("attachments") or None,
+                sorted(cell["metadata"].get("tags", ())),
+                cell["metadata"].get("slideshow", {}).get("slide_type") or None,
+            ]
+            for cell in json.loads(notebook)["cells"]
+            if cell["source"]
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return _digest(json.dumps(cells, sort_keys=True).encode())
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Let one command at a time into a folder. Making a directory is atomic on any file system."""
+    seen, deadline = folder.stat().st_mtime_ns, time.monotonic() + STALE_AFTER
+    while time.monotonic() < deadline:
+        try:
+            (folder / LOCK).mkdir()
+            break
+        except FileExistsError:
+            time.sleep(0.1)
+        except OSError:  # a read-only folder, which may well need no change
+            break
+        if (modified := folder.stat().st_mtime_ns) != seen:  # the owner is still writing
+            seen, deadline = modified, time.monotonic() + STALE_AFTER
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            (folder / LOCK).rmdir()
 
 
 def without_solutions(notebook: bytes) -> bytes:
@@ -72,12 +160,14 @@ def _contents(student: bool) -> dict[str, bytes]:
     return files
 
 
-def _read_record(folder: Path) -> tuple[bool, dict[str, str]]:
+def _read_record(folder: Path) -> dict[str, Any]:
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        return bool(record["student"]), dict(record["files"])
+        files, cells = dict(record["files"]), dict(record.get("cells", {}))
+        return {"student": bool(record["student"]), "files": files, "cells": cells}
     except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return False, {}  # with no record to go by, every file counts as the reader's
+        # With no record to go by, every file counts as the reader's
+        return {"student": False, "files": {}, "cells": {}}
 
 
 def check_folder(folder: Path) -> None:
@@ -95,9 +185,20 @@ def write_whole(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _rename(draft: Path, path: Path) -> None:
+    """Rename, and retry: on Windows a virus scanner holds each new file open for a moment."""
+    for pause in RETRIES:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    draft.replace(path)
 
 
 def _digest(content: bytes) -> str:
