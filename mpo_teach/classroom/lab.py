@@ -1,6 +1,7 @@
 """Open a folder in JupyterLab, with the defaults in book/_lab, which suit a reader.
 
 They hold for this server only. What the user has chosen in JupyterLab's settings wins over them.
+One raises Tornado's limit of 10 MiB on a message, since chapter 10's upload travels as one.
 """
 
 import os

@@ -1,14 +1,19 @@
 """Explorers, and the upload of a file, in a real JupyterLab."""
 
 import io
+import shutil
+from urllib.parse import urljoin, urlsplit
 
 import numpy as np
 import pytest
+from nbformat import v4
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.book.browsing import PATIENCE, jupyterlab, run_all_cells
+import mpo_teach as mpo
+from tests.book.browsing import KERNEL_IS_IDLE, PATIENCE, jupyterlab, run_all_cells
 from tests.book.chapters import ROOT, cells, tagged
+from tests.book.serving import serving
 
 pytestmark = pytest.mark.slow
 WAIT = {"timeout": PATIENCE * 1000}
@@ -96,21 +101,93 @@ def test_an_error_is_shown(page, slider):
     page.wait_for_function(SHADE, arg=255)
 
 
-def test_an_uploaded_file_is_read_even_if_the_buttons_cell_runs_again(browser, tmp_path):
+@pytest.fixture(scope="module")
+def first_backtest():
+    """Give the code of chapter 10 that reads the files, and then that of its first backtest."""
     chapter = cells(ROOT / "book/10-your-own-data.ipynb")
     code = [c.source for c in chapter if c.cell_type == "code" and not tagged(c, "colab")]
-    sources = code[:5]
-    (file := tmp_path / "Mine.csv").write_text("Date,Close\n2024-01-15,71.25\n2024-01-16,72.75\n")
-    with jupyterlab(tmp_path, sources) as address, browser.new_page() as page:
-        run_all_cells(page, address)
-        table = page.locator("table.dataframe")
-        expect(table).to_contain_text("NASDAQ", **WAIT)
-        with page.expect_file_chooser() as chooser:
-            page.get_by_role("button", name="Choose files").click()  # which selects its cell
-        chooser.value.set_files(file)
+    return [*code[:5], next(source for source in code if "mine = mpo.backtest(" in source)]
+
+
+@pytest.fixture(scope="module")
+def downloads(tmp_path_factory):
+    """Give a small file of prices, and one of other years that a column of text takes to 20 MB."""
+    folder, prices = tmp_path_factory.mktemp("downloads"), mpo.examples.daily_prices()
+    prices["2009":"2011"].to_csv(small := folder / "Small.csv")
+    wordy = prices["2003":"2006"].assign(Remark="As published. " * 1500)
+    wordy.to_csv(large := folder / "Large.csv")
+    assert large.stat().st_size > 20_000_000
+    return small, large
+
+
+def upload(page, file):
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Choose files").click()  # which selects its cell
+    chooser.value.set_files(file)
+
+
+def run_below(page):
+    page.wait_for_function(KERNEL_IS_IDLE)
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-below').then(() => {})")
+
+
+def test_an_upload_of_20_mb_gives_its_own_backtest(browser, tmp_path, first_backtest, downloads):
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(source) for source in first_backtest])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    (tmp_path / "trial.ipynb").write_text(v4.writes(notebook), encoding="utf-8")
+    options = ["--allow-root", "--LabApp.extension_manager=readonly", "--expose-app-in-browser"]
+    with (
+        serving(tmp_path, "lab", ".", "--", *options) as address,
+        browser.new_page(viewport={"width": 1280, "height": 2200}) as page,
+    ):
+        run_all_cells(page, urljoin(address, f"/lab/tree/trial.ipynb?{urlsplit(address).query}"))
+        table = page.locator("table.dataframe", has_text="Sharpe ratio")
+        expect(table).to_contain_text("sample.csv, Jan 2014 to Jan 2018", **WAIT)
+        upload(page, downloads[1])
         expect(page.get_by_role("button", name="Choose files (1)")).to_be_visible(**WAIT)
-        page.evaluate("jupyterapp.commands.execute('notebook:run-all-below').then(() => {})")
-        expect(table).to_contain_text("72.75", **WAIT)
+        run_below(page)
+        expect(table).to_contain_text("Large.csv, Jan 2004 to Jan 2006", **WAIT)
+        own = mpo.backtest(mpo.read_prices(downloads[1]), target=1.06, cash_rate=0.01).summary()
+        expect(table.locator("td").first).to_have_text(f"{own['mean return a year']:.3f}")
+
+        upload(page, downloads)  # the button still works
+        expect(page.get_by_role("button", name="Choose files (2)")).to_be_visible(**WAIT)
+        run_below(page)
+        expect(page.locator("table.dataframe").first).to_contain_text("2011-12-30", **WAIT)
+
+
+def test_an_upload_that_another_server_refuses_gives_advice_and_no_stale_table(
+    browser, tmp_path, first_backtest, downloads
+):
+    small, large = downloads
+    with jupyterlab(tmp_path, first_backtest) as address, browser.new_page() as page:
+        run_all_cells(page, address)
+        table = page.locator("table.dataframe", has_text="Sharpe ratio")
+        expect(table).to_contain_text("sample.csv", **WAIT)
+        upload(page, small)
+        expect(page.get_by_role("button", name="Choose files (1)")).to_be_visible(**WAIT)
+        run_below(page)
+        expect(table).to_contain_text("Small.csv, Jan 2010 to Jan 2011", **WAIT)
+
+        with page.expect_websocket():  # the server drops the connection, and the page makes another
+            upload(page, large)
+        notice = page.locator(".widget-label", has_text="Still waiting for Large.csv.")
+        expect(notice).to_be_visible(**WAIT)
+        run_below(page)
+        expect(page.locator(".jp-OutputArea", has_text="InputError")).to_contain_text(
+            "Still waiting for Large.csv. The server has probably refused", **WAIT
+        )
+        expect(table).to_have_count(0)
+
+        shutil.copy(large, tmp_path)  # as the message advises
+        page.evaluate(
+            """() => {
+            const cell = jupyterapp.shell.currentWidget.content.widgets[3].model.sharedModel;
+            cell.source = cell.source.replace("paths = []", "paths = ['Large.csv']");
+        }"""
+        )
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
+        expect(table).to_contain_text("Large.csv, Jan 2004 to Jan 2006", **WAIT)
 
 
 def test_a_hint_stays_folded_until_it_is_asked_for(browser, tmp_path):
