@@ -1,12 +1,16 @@
 """`mpo-teach copy` and `mpo-teach lab`, on the book and on a small stand-in that can change."""
 
+import errno
 import inspect
 import json
 import os
 import re
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
+from pathlib import Path
 from urllib.error import HTTPError
 from urllib.parse import urljoin, urlsplit
 from urllib.request import urlopen
@@ -88,6 +92,127 @@ def test_a_new_edition_replaces_only_untouched_files_and_names_the_others(book, 
     main(["copy", str(folder)])
     assert files(folder) == files(book) | {"notes.txt": b"my notes"}
     assert "Kept" not in capsys.readouterr().out
+
+
+def saved(path, change=lambda cells: None):
+    """Save a notebook as JupyterLab would after running it, and return the file's bytes."""
+    notebook = nbformat.read(path, as_version=4)
+    notebook.metadata.language_info = {"name": "python", "version": "3.11.2"}
+    notebook.cells[0].metadata.update(editable=True, tags=[], slideshow={"slide_type": ""})
+    notebook.cells.append(nbformat.v4.new_code_cell())
+    change(notebook.cells)
+    nbformat.write(notebook, path)
+    return path.read_bytes()
+
+
+def test_a_notebook_that_was_only_saved_is_left_until_a_new_edition_and_then_backed_up(
+    book, folder, capsys
+):
+    main(["copy", str(folder)])
+    theirs = saved(folder / "01-a.ipynb")
+    main(["copy", str(folder)])
+    assert files(folder) == files(book) | {"01-a.ipynb": theirs}
+    edition(book, "Second edition")
+    main(["copy", str(folder)])
+    (backup,) = folder.glob("backups/01-a-*.ipynb")
+    assert files(folder) == files(book) | {f"backups/{backup.name}": theirs}
+    said = capsys.readouterr().out
+    assert "Kept" not in said and str(backup.parent) in said
+
+    (folder / "01-a.ipynb").write_bytes(theirs)  # the reader prefers the first edition
+    main(["copy", str(folder), "--student"])
+    assert files(folder)["01-a.ipynb"] == theirs
+    assert "solutions in the backups are still there" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda cells: cells[0].update(source="First edition "),
+        lambda cells: cells[0].update(cell_type="raw"),
+        lambda cells: cells[0].update(attachments={"a.png": {"image/png": "AAAA"}}),
+        lambda cells: cells[0].metadata.update(tags=["mine"]),
+        lambda cells: cells[0].metadata.update(slideshow={"slide_type": "slide"}),
+        lambda cells: cells[-1].update(source="1 + 1"),
+        lambda cells: cells.pop(0),
+        lambda cells: cells.reverse(),
+    ],
+)
+def test_any_edit_makes_a_notebook_the_readers(book, folder, change):
+    main(["copy", str(folder)])
+    theirs = saved(folder / "01-a.ipynb", change)
+    edition(book, "Second edition")
+    main(["copy", str(folder)])
+    assert files(folder) == files(book) | {"01-a.ipynb": theirs}
+
+
+def test_a_second_copy_waits_for_the_first_and_nothing_is_lost(book, folder, monkeypatch):
+    """The first stops before its first write, until the second waits or else has finished."""
+    inside, go_on, write = threading.Event(), threading.Event(), copies.write_whole
+
+    def write_late(path, content):
+        if not inside.is_set():
+            inside.set()
+            assert go_on.wait(PATIENCE)
+        write(path, content)
+
+    monkeypatch.setattr(copies, "write_whole", write_late)
+    monkeypatch.setattr(copies.time, "sleep", lambda _: go_on.set())
+    with ThreadPoolExecutor() as pool:
+        first = pool.submit(copies.copy_book, folder)
+        assert inside.wait(PATIENCE)
+        copies.copy_book(folder, student=True)
+        go_on.set()
+    assert "Files written: 2" in first.result()
+    assert [b"It is 42" in content for content in files(folder).values()] == [False, False]
+    assert "without solutions" in copies.copy_book(folder)
+    assert not (folder / copies.LOCK).exists()
+
+
+def test_the_lock_of_a_killed_command_is_taken_over(book, folder, monkeypatch):
+    (folder / copies.LOCK).mkdir(parents=True)
+    monkeypatch.setattr(copies, "STALE_AFTER", 0.01)
+    main(["copy", str(folder)])
+    assert files(folder) == files(book) and not (folder / copies.LOCK).exists()
+
+
+def test_an_entry_missing_from_the_record_is_restored(book, folder):
+    main(["copy", str(folder)])
+    record = json.loads((folder / copies.RECORD).read_bytes())
+    del record["files"]["02-b.ipynb"], record["cells"]
+    (folder / copies.RECORD).write_text(json.dumps(record))
+    main(["copy", str(folder)])
+    main(["copy", str(folder), "--student"])
+    assert b"It is 42" not in files(folder)["02-b.ipynb"]
+
+
+def test_a_rename_that_is_held_up_is_tried_again_but_not_for_ever(tmp_path, monkeypatch):
+    """A mock stands in for Windows, which refuses to rename a file that a scanner has open."""
+    refusals, replace = iter(range(len(copies.RETRIES) + 3)), Path.replace
+
+    def held(draft, path):
+        if next(refusals, None) is not None:
+            raise PermissionError(errno.EACCES, "In use")
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr(copies.time, "sleep", lambda _: None)
+    with pytest.raises(PermissionError):
+        copies.write_whole(tmp_path / "lost", b"1")
+    copies.write_whole(tmp_path / "late", b"2")
+    assert files(tmp_path) == {"late": b"2"}
+
+
+def test_a_path_that_is_too_long_gets_its_own_remedy(book, tmp_path, monkeypatch):
+    with pytest.raises(SystemExit, match="too long. Name a folder with a shorter"):
+        main(["copy", str(tmp_path / ("a" * 300))])
+
+    def as_on_windows(path, content):
+        raise FileNotFoundError(errno.ENOENT, "No such file or directory", "C:/" + "a/" * 130)
+
+    monkeypatch.setattr(copies, "write_whole", as_on_windows)
+    with pytest.raises(SystemExit, match="too long. Name a folder with a shorter"):
+        main(["copy", str(tmp_path / "short")])
 
 
 @pytest.mark.parametrize("record", [b"", b"[1]", b'{"student": 0, "files": 3}', b"\xff\xfe\xfd"])
@@ -217,10 +342,12 @@ def test_lab_opens_a_readable_book_on_loopback_and_leaves_the_settings_alone(bro
         page.goto(address, **wait)
         title = cells(NOTEBOOKS[0])[0].source.splitlines()[0].removeprefix("# ")
         expect(page.locator(".jp-Notebook h1")).to_contain_text(title, **wait)
+        expect(page.locator(".jp-Notebook p", has_text="Run All Cells").first).to_be_in_viewport()
         page.wait_for_function(KERNEL_IS_IDLE, **wait)
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
         page.locator(".noUi-handle").wait_for(state="attached", **wait)
         assert page.locator(".jp-Notebook .cm-line:visible").count() == 0  # the code stays folded
+        page.evaluate("jupyterapp.shell.currentWidget.context.save()")
 
         opening = "jupyterapp.commands.execute('docmanager:open', {path: 'reference/api.md'})"
         page.evaluate(f"{opening}.then(() => {{}})")
@@ -231,6 +358,8 @@ def test_lab_opens_a_readable_book_on_loopback_and_leaves_the_settings_alone(bro
         expect(heading).to_be_in_viewport(**wait)
         assert page.get_by_text("Jupyter news").count() == 0
     assert (tmp_path / AWKWARD / NOTEBOOKS[-1].name).is_file()
+    assert (tmp_path / AWKWARD / NOTEBOOKS[0].name).read_bytes() != NOTEBOOKS[0].read_bytes()
+    assert "Kept" not in copies.copy_book(tmp_path / AWKWARD)  # running and saving is no edit
     assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/**/*.jupyterlab-settings"))
     assert not list(tmp_path.glob("JUPYTER_CONFIG_DIR/labconfig/*"))
 
