@@ -1,6 +1,6 @@
 """The rules of the game: a class invests for four quarters, against three policies.
 
-Two are the paper's, which may go short. The fair one is the best that keeps the class's own rule.
+Two are the paper's, which may go short. The fair one is the best that keeps the class's constraint.
 """
 
 from dataclasses import replace
@@ -43,12 +43,12 @@ class Game:
         return self.played == len(self.mixes)
 
     def play(self, equity: float, bond: float) -> None:
-        """Hold these shares of wealth for the next quarter, and the rest in cash."""
+        """Hold these weights for the next quarter, and the rest in cash."""
         self.mixes[self.played] = equity, bond, 1 - equity - bond
         self.played += 1
 
     def run(self, gains: np.ndarray) -> dict[str, mpo.Simulation]:
-        """Put every player through the same gains. The class repeats the shares that it chose."""
+        """Put every player through the same gains. The class repeats the weights it chose."""
         policies = {CLASS: mpo.WealthPolicy(self.market, self.mixes), **self.rivals}
         return {
             name: mpo.simulate(policy, self.problem.initial, gains)

@@ -56,16 +56,19 @@ def other_years(game: Game) -> bytes:
     """Draw the spread of final wealth for each player, and mark the year that was played."""
     runs, played = game.run(game.other_years), game.run(game.year)
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(10, 2.5), layout="constrained")
-        panels = figure.subplots(1, len(runs), sharex=True, sharey=True)
+        figure = Figure(figsize=(10, 2.9), layout="constrained")
+        panels = figure.subplots(1, len(runs), sharex=True)
         finals = [run.wealth[:, -1] for run in runs.values()]
         edges = np.histogram_bin_edges(finals, 50)
+        # One scale suits the rivals. The class gets its own if it needs more, as all in cash does.
+        top = max(np.histogram(final, edges)[0].max() for final in finals[1:])
         for axes, name, final in zip(panels, runs, finals, strict=True):
-            axes.hist(final, edges, color=_ink(name), alpha=0.75)
-            axes.axvline(played[name].wealth[0, -1], color="#D55E00", ls="--", label="your year")
-            axes.set(title=name, xlabel="final wealth")
+            counts, _, _ = axes.hist(final, edges, color=_ink(name), alpha=0.75)
+            line = axes.axvline(played[name].wealth[0, -1], color="#D55E00", ls="--")
+            axes.set(title=name, xlabel="final wealth", ylim=(0, 1.1 * max(top, np.max(counts))))
         panels[0].set(ylabel="draws")
-        panels[0].legend(loc="upper right", handlelength=1.2)
+        panels[0].locator_params(axis="x", nbins=4)
+        figure.legend([line], ["your year"], loc="outside lower center")
         return _png(figure)
 
 

@@ -20,19 +20,26 @@ class Screen(widgets.VBox):
         controls = widgets.HBox([self.choices, self.button], layout={"justify_content": "flex-end"})
         super().__init__([self.words, widgets.GridBox([self.picture]), controls])
         self.add_class("game")
+        self.giving_way = False  # true while we move a slider, and not the class
         self.equity.observe(lambda _: self.make_room(self.equity, self.bond), "value")
         self.bond.observe(lambda _: self.make_room(self.bond, self.equity), "value")
         self.button.on_click(lambda _: self.next_step())
         self.start()
 
     def make_room(self, moved: widgets.IntSlider, other: widgets.IntSlider) -> None:
-        """Keep the shares within 100%: the class may not borrow."""
-        other.value = min(other.value, 100 - moved.value)
+        """Keep the weights within 100%. The other slider gives way, and returns when it can."""
+        if self.giving_way:
+            return
+        self.chosen[moved] = moved.value
+        self.giving_way = True
+        other.value = min(self.chosen[other], 100 - moved.value)
+        self.giving_way = False
         self.cash.value = f"Cash {100 - moved.value - other.value}%"
 
     def start(self) -> None:
         self.game = Game()
-        self.equity.value, self.bond.value = 50, 30
+        self.chosen = {self.equity: 50, self.bond: 30}
+        self.equity.value, self.bond.value = self.chosen.values()
         self.show_year()
 
     def play(self) -> None:
@@ -60,7 +67,7 @@ def _what_happened(game: Game) -> str:
         return (
             f"<p>Turn {STAKE} into <b>{game.goal:.0f} on average</b>, with little spread. You may "
             f"not borrow or go short. Your fair opponent is <b>{FAIR}</b>, the best policy under "
-            "that rule. The other two may borrow.</p>"
+            "that constraint. The other two may borrow.</p>"
         )
     k = game.played - 1
     equity, bond, _ = game.year[0, k] - 1

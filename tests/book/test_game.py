@@ -1,6 +1,7 @@
 """The game's rules and words, without a browser."""
 
 import numpy as np
+import pictures
 import pytest
 from game import CLASS, FAIR, Game
 from screen import Screen
@@ -76,6 +77,36 @@ def test_the_class_cannot_borrow():
     screen.bond.value = 40
     screen.equity.value -= 15
     assert (screen.equity.value, screen.cash.value) == (45, "Cash 15%")
+
+
+@pytest.mark.parametrize(("moved", "other"), [("equity", "bond"), ("bond", "equity")])
+def test_a_weight_that_gave_way_returns_until_the_class_moves_it(moved, other):
+    screen = Screen()
+    moved, other = getattr(screen, moved), getattr(screen, other)
+    start = other.value
+    for weight, left in (90, 10), (100, 0), (80, 20), (20, start), (90, 10):
+        moved.value = weight
+        assert other.value == left
+    other.value = 5
+    moved.value = 20
+    assert (other.value, screen.cash.value) == (5, "Cash 75%")
+
+
+def test_a_new_game_forgets_the_weights_of_the_last():
+    screen = Screen()
+    screen.equity.value = 80
+    screen.bond.value = 50
+    screen.start()
+    assert (screen.equity.value, screen.bond.value, screen.cash.value) == (50, 30, "Cash 20%")
+
+
+@pytest.mark.parametrize("mix", [(0, 0), (0, 1), (1, 0)])
+def test_no_histogram_is_flattened_or_cut_and_the_rivals_share_a_scale(mix, monkeypatch):
+    monkeypatch.setattr(pictures, "_png", lambda figure: figure)
+    panels = pictures.other_years(played([mix] * 4)).axes
+    for axes in panels:
+        assert 0.25 < max(bar.get_height() for bar in axes.patches) / axes.get_ylim()[1] < 1
+    assert len({axes.get_ylim() for axes in panels[1:]}) == 1
 
 
 @pytest.mark.parametrize("mix", [(0, 0), (100, 0)])
