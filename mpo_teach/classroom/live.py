@@ -18,6 +18,8 @@ from mpo_teach.model.display import as_html
 UNSEEN = "position:absolute; width:1px; height:1px; overflow:hidden; clip-path:inset(50%)"
 MESSAGE = "margin:2em; color:#222; font-size:1.3em; line-height:1.4; text-align:center"
 ERROR = "margin:1em; color:#900; line-height:1.3; white-space:pre-wrap"
+# ipywidgets lets the reader type into a slider's readout, and blanks it unless the text is a stop's
+READ_ONLY = ".explorer-slider .widget-readout {pointer-events:none; -webkit-user-modify:read-only}"
 
 
 def live_view(
@@ -60,7 +62,9 @@ def live_view(
     show(first)
     for widget in inputs.values():
         widget.observe(redraw, "index")
-    description = widgets.HTML(f'<span style="{UNSEEN}">{as_html(alt)}</span>')
+    description = widgets.HTML(
+        f'<span style="{UNSEEN}">{as_html(alt)}</span><style>{READ_ONLY}</style>'
+    )
     return widgets.VBox([*inputs.values(), stage, description])
 
 
@@ -71,7 +75,8 @@ def _input(control: Control) -> widgets.Widget:
         common["description_allow_html"] = True
     if isinstance(control, Slider):
         style = {"description_width": "initial"}
-        return widgets.SelectionSlider(**common, style=style, layout={"width": "min(98%, 40em)"})
+        slider = widgets.SelectionSlider(**common, style=style, layout={"width": "min(98%, 40em)"})
+        return slider.add_class("explorer-slider")
     return widgets.ToggleButtons(
         **common, style={"description_width": "initial", "button_width": "auto"}
     )
