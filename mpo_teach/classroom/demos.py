@@ -8,8 +8,11 @@ import os
 import re
 import shutil
 import tempfile
+import threading
+import webbrowser
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mpo_teach.classroom.book import (
     NOTEBOOKS,
@@ -45,7 +48,7 @@ GAME = Demo(
     chapter="The game",
     title="Can the class beat the policies?",
     question="You have 100 in cash, and want 115 on average after four quarters, with as little "
-    "spread as you can. In each quarter the class shares its wealth among equity, bonds and cash. "
+    "spread as you can. In each quarter the class divides its wealth among equity, bonds and cash. "
     "Three policies invest beside you, on the same random gains.\n\n"
     "**Predict first.** After a bad quarter, should you hold more equity, less, or the same?",
     setup=("import screen",),
@@ -96,7 +99,7 @@ def serve(options: list[str], *, local: bool = True) -> None:
     A `local` server answers only to this computer's own names. Otherwise any web page could point
     a name of its own at this computer, and so reach the kernels.
     """
-    from voila.app import Voila
+    from traitlets.config import Config
 
     source = book_folder() / "_demo"
     # Voila looks for its templates in voila/templates, in each folder of this list
@@ -104,14 +107,42 @@ def serve(options: list[str], *, local: bool = True) -> None:
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, folders))
     os.environ["TQDM_DISABLE"] = "1"
     only_widgets = [f"--VoilaConfiguration.extension_allowlist={name}" for name in EXTENSIONS]
+    # A page that crashes, or closes while it loads, cannot shut its kernel down. So the server
+    # culls any kernel that has no page and has been idle for a minute.
+    culling = Config(MappingKernelManager={"cull_idle_timeout": 60, "cull_interval": 10})
     with tempfile.TemporaryDirectory(prefix="mpo-teach-", ignore_cleanup_errors=True) as folder:
         for module in source.glob("*.py"):
             shutil.copy(module, folder)
         _write_page(page := Path(folder, "demos.ipynb"), all_demos())
-        Voila.launch_instance(
+        _server_class().launch_instance(
             [str(page), "--template=projector", *only_widgets, *options],
             tornado_settings={"allow_remote_access": not local},
+            config=culling,
         )
+
+
+def _server_class() -> Any:
+    """Return our subclass of Voila. It is made here so that the kernels need not import Voila."""
+    from tornado.ioloop import PeriodicCallback
+    from voila.app import Voila
+
+    class Demos(Voila):
+        def listen(self) -> None:
+            # On Windows, Ctrl+C is noticed only when the event loop wakes
+            PeriodicCallback(lambda: None, 500).start()
+            super().listen()
+
+        def launch_browser(self) -> None:
+            # Voila would open a temporary file that redirects, which a snap's browser cannot read
+            try:
+                browser = webbrowser.get(self.browser or None)
+            except webbrowser.Error:
+                self.log.warning("No web browser was found. Open %s yourself.", self.connection_url)
+                return
+            where = self.connection_url, self.webbrowser_open_new
+            threading.Thread(target=browser.open, args=where, daemon=True).start()
+
+    return Demos
 
 
 def _write_page(path: Path, demos: list[Demo]) -> None:

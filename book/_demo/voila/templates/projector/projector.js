@@ -32,21 +32,74 @@
   // The kernel makes the demo while the room thinks about the question
   function ask() {
     const field = part(".wanted input");
-    if (!field) return setTimeout(ask, 100);
+    if (!field) return;
     field.value = wanted;
     field.dispatchEvent(new Event("input", { bubbles: true }));
   }
 
-  // A presenter's remote sends these two keys. A slider in focus must not get them as well.
-  function turn(event) {
-    const by = { PageDown: 1, PageUp: -1 }[event.key];
-    if (!by) return;
+  // Without a kernel the sliders would still move, so a message takes the place of the demos.
+  // A connection may come back, but a kernel that has restarted has lost its widgets for good.
+  function connect() {
+    if (!part(".wanted input")) return setTimeout(connect, 100);
+    const { kernel } = jupyterapp.widgetManager;
+    let died = false;
+    const report = () => {
+      died ||= ["restarting", "autorestarting", "dead"].includes(kernel.status);
+      const lost = died || kernel.connectionStatus != "connected";
+      document.documentElement.classList.toggle("disconnected", lost);
+    };
+    kernel.statusChanged.connect(report);
+    kernel.connectionStatusChanged.connect(report);
+    ask();
+  }
+
+  function consume(event) {
     event.preventDefault();
     event.stopPropagation();
+  }
+
+  // A presenter's remote sends the Page keys. A slider in focus must not get them as well.
+  function turn(event) {
+    const asking = document.documentElement.dataset.view == "question";
+    const reveals = event.key == "Enter" && asking && !event.target.closest("a");
+    const by = reveals ? 1 : { PageDown: 1, PageUp: -1 }[event.key];
+    if (!by) return;
+    consume(event);
     location.hash = steps[steps.indexOf(location.hash) + by] ?? "";
+  }
+
+  // A press anywhere on a slider gives its handle the arrow keys
+  function focusHandle(event) {
+    const handle = event.target.closest(".widget-hslider")?.querySelector(".noUi-handle");
+    if (!handle) return;
+    event.preventDefault();
+    handle.focus();
+  }
+
+  // A double click counts once, and the game's button is disabled until its label changes.
+  // The kernel cannot do this: clicks wait in its queue while it is busy.
+  function clickOnce(event) {
+    const button = event.target.closest(".game button");
+    if (event.detail > 1 || button?.ariaDisabled) return consume(event);
+    if (!button) return;
+    button.ariaDisabled = "true"; // `disabled` would take the keyboard's focus away
+    new MutationObserver((_, observer) => {
+      button.ariaDisabled = null;
+      observer.disconnect();
+    }).observe(button, { childList: true });
+  }
+
+  // Voila shuts the kernel down as the page closes. The server accepts that request only if it
+  // repeats the token in this cookie, which Voila never sets.
+  if (!/\b_xsrf=/.test(document.cookie)) {
+    const token = crypto.getRandomValues(new Uint32Array(4)).join("");
+    document.cookie = `_xsrf=${token}; path=/; SameSite=Strict`;
   }
 
   addEventListener("hashchange", show);
   addEventListener("keydown", turn, true);
+  addEventListener("mousedown", focusHandle, true);
+  addEventListener("click", clickOnce, true);
   show();
+  connect();
 })();
