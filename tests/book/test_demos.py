@@ -189,6 +189,13 @@ def test_a_demo_takes_its_names_its_question_and_only_the_setup_before_it(tmp_pa
     ]
 
 
+def test_no_question_opens_by_pointing_back_at_its_chapter():
+    pointing_back = re.compile(
+        r"(Now|Back to|These are|We found|Keep|Let her|Here \$)|[^.]* again\."
+    )
+    assert [demo.name for demo in DEMOS if pointing_back.match(demo.question)] == []
+
+
 @pytest.mark.slow
 def test_the_menu_lists_the_game_and_every_explorer_on_one_screen_on_loopback(menu, address):
     assert urlsplit(address).hostname == "127.0.0.1"
