@@ -16,6 +16,13 @@ ANY_VALUE = 1e100  # a tolerance that leaves only the form to be checked
 CREDIT = "Credit: "
 
 
+class FailedTest(AssertionError):
+    """A fault in an answer. Jupyter shows its message, with no traceback through our code."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [str(self)]
+
+
 def check_form(exercise: str, answer: Any, shape: tuple[int, ...]) -> None:
     """Fail unless the hidden test can read the answer as finite numbers of this shape.
 
@@ -24,9 +31,9 @@ def check_form(exercise: str, answer: Any, shape: tuple[int, ...]) -> None:
     """
     zeros = np.zeros(shape)
     if answer is None or answer is ...:
-        raise AssertionError(f"There is no answer yet. It should be {describe(zeros)}.")
+        raise FailedTest(f"There is no answer yet. It should be {describe(zeros)}.")
     if not (verdict := check(exercise, answer, expected=zeros, tolerance=ANY_VALUE)):
-        raise AssertionError(verdict.message)
+        raise FailedTest(verdict.message)
     print(f"The form is right: {describe(zeros)}. This says nothing about the value.")
 
 
@@ -72,10 +79,10 @@ class Trials:
         self.credits.append(earned)
         if earned < 1:
             if not self.partial_credit:
-                raise AssertionError(fault)
+                raise FailedTest(fault)
             self.faults.append(f"Trial {len(self.credits)}: {fault}")
 
     def report(self) -> None:
         """Fail if any trial did. `submissions.AwardCredit` turns the message into points."""
         if self.faults:
-            raise AssertionError("\n".join([f"{CREDIT}{np.mean(self.credits):.2%}", *self.faults]))
+            raise FailedTest("\n".join([f"{CREDIT}{np.mean(self.credits):.2%}", *self.faults]))

@@ -102,8 +102,8 @@ def _handout(notebook: Notebook) -> list[NotebookNode]:
     roles = {"grade": graded, "solution": notebook.solution_cells, "task": tasks}
     cells = []
     for cell in notebook.source_cells:
-        about = {role: cell.name in [each.name for each in some] for role, some in roles.items()}
-        about |= {"grade_id": cell.name, "locked": cell.locked, "schema_version": 3}
+        flags = {role: cell.name in [each.name for each in some] for role, some in roles.items()}
+        about = flags | {"grade_id": cell.name, "locked": cell.locked, "schema_version": 3}
         about |= {"points": points[cell.name]} if cell.name in points else {}
         fields = {"cell_type": cell.cell_type, "source": cell.source}
         cells.append(from_dict(fields | {"metadata": {"nbgrader": about}}))

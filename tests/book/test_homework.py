@@ -172,6 +172,9 @@ def test_each_part_earns_credit_and_a_function_may_warn_or_log(first):
     noisy, partly = first.marks(noisy=noisy, partly=partly)
     assert automatic(noisy) == [2, 2, 4, 4, 3]
     assert automatic(partly) == [2, 0, 4, 1.33, 2]
+    last = cells(first.folder / "autograded/partly" / first.name / first.source.name)[-1]
+    (shown,) = last.outputs[-1].traceback
+    assert shown.startswith("Credit: 66.67%")
 
 
 @pytest.mark.slow
@@ -300,6 +303,7 @@ def test_an_assignment_holds_every_exercise_and_leads_to_no_other_file(path):
     nbformat.validate(notebook)
     text = "\n".join(cell.source for cell in notebook.cells)
     assert re.findall(r"^### Exercise (\S+):", text, re.M) == [e.number for e in exercises(path)]
+    assert "import numpy as np" in text.split("## Exercises")[0]  # the visible checks need it
     assert not re.search(r"\]\([\w./-]+\.(ipynb|md)|mpo\.explorer", text)
     for cell in notebook.cells:
         assert cell.cell_type == "markdown" or ast.parse(cell.source).body
