@@ -90,9 +90,10 @@ bench-page: .venv-bench/installed
 
 stress: $(INSTALLED)
 	$(BIN)/python -m tests.benchmarks.stress
+	$(BIN)/python -m tests.benchmarks.known_answers
 
 bench bench-page: export PATH := $(CURDIR)/.venv-bench/bin:$(PATH)
-bench bench-page: export TQDM_DISABLE = 1
+bench bench-page stress: export TQDM_DISABLE = 1
 
 # Keep an environment only if its Python runs and is one that has wheels. PATH starts with the
 # environments themselves, so look for $(PYTHON) where the user's shell would.

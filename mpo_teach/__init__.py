@@ -24,9 +24,9 @@ from mpo_teach.model.constraints import (
 )
 from mpo_teach.model.families import AffineRecourse, OpenLoop, WealthFeedback
 from mpo_teach.model.market import Market
-from mpo_teach.model.measures import CVaR, Shortfall, Variance
+from mpo_teach.model.measures import CVaR, PowerUtility, Shortfall, Variance
 from mpo_teach.model.moments import covariance_terms, moments
-from mpo_teach.model.policies import AffinePolicy, WealthPolicy
+from mpo_teach.model.policies import AffinePolicy, ConstantMix, WealthPolicy
 from mpo_teach.model.problem import Problem
 from mpo_teach.model.simulation import Simulation, simulate
 from mpo_teach.model.solution import Solution
@@ -62,6 +62,7 @@ __all__ = [
     "CVaR",
     "ChanceNoShortSelling",
     "Choice",
+    "ConstantMix",
     "Frontier",
     "HoldingBounds",
     "InfeasibleError",
@@ -72,6 +73,7 @@ __all__ = [
     "ModelWarning",
     "NoShortSelling",
     "OpenLoop",
+    "PowerUtility",
     "Problem",
     "ShareLimits",
     "Shortfall",

@@ -34,6 +34,15 @@ def hold(holdings, history):
     return 0 * holdings
 
 
+def on_a_tree(n, branches, risk):
+    def solve():  # checking the gains of so large a tree would itself count against the memory
+        tree, nodes = object.__new__(mpo.Tree), np.cumprod([1, *branches])
+        vars(tree)["branches"] = [ones(*shape, n) for shape in zip(nodes, branches, strict=False)]
+        mpo.solve_tree(problem(n, len(branches)), tree, risk=risk)
+
+    return solve
+
+
 SAMPLER = partial(mpo.sample.lognormal, PAPER.market)
 WIDE = problem(200, 600)
 # What is refused, the way out, and a call whose arguments are ready
@@ -74,6 +83,9 @@ CASES = [
         "affine policy",
         partial(mpo.solve_tree, problem(3, 7), mpo.exact_tree(market(3, 7))),
     ),
+    ("CVaR.*3,375,000", "fewer branches", on_a_tree(3, (150, 150, 150), mpo.CVaR())),
+    ("Shortfall.*7,840,000", "fewer branches", on_a_tree(2, (100, 490, 160), mpo.Shortfall(2))),
+    ("Variance.*3,375,000", "fewer branches", on_a_tree(3, (150, 150, 150), mpo.Variance())),
 ]
 
 

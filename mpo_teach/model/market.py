@@ -34,6 +34,9 @@ class Market(ShownAsTable):
         The names of the assets. By default the labels of the moments.
     cash : name or position, optional
         The asset that is free to trade: costs and turnover leave it out.
+    period_length : str, optional
+        How long a period lasts, such as "1 month". It is only shown, with the market and with
+        its solutions.
 
     Attributes
     ----------
@@ -52,6 +55,7 @@ class Market(ShownAsTable):
     periods: int
     assets: Assets
     cash: Hashable | None
+    period_length: str | None = None
 
     def __init__(
         self,
@@ -61,6 +65,7 @@ class Market(ShownAsTable):
         *,
         assets: Iterable[Hashable] | None = None,
         cash: Hashable | None = None,
+        period_length: str | None = None,
     ) -> None:
         names = _names(assets, mean_gain, covariance)
         check_market_size(len(names), 1)
@@ -89,7 +94,8 @@ class Market(ShownAsTable):
         if cash is not None:
             cash = names[inputs.position(cash, "cash", names)]
         vars(self).update(mean_gain=mean, covariance=Sigma, periods=T, assets=names, cash=cash)
-        vars(self).update(_riskless=riskless)
+        inputs.check_type(period_length, "period_length", str | None, "text, such as '1 month'")
+        vars(self).update(period_length=period_length, _riskless=riskless)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -129,13 +135,25 @@ class Market(ShownAsTable):
         return pd.concat(frames, axis=1)
 
     def _heading(self) -> str:
-        T, n = self.shape
-        return f"Market of {counted(n, 'asset')} over {counted(T, 'period')}"
+        return f"Market of {counted(len(self.assets), 'asset')} over {horizon(self)}"
+
+
+def horizon(market: Market) -> str:
+    """Write "12 periods", or "12 periods of 1 month" if their length is known."""
+    length = f" of {market.period_length}" if market.period_length else ""
+    return counted(market.periods, "period") + length
 
 
 def ranks(market: Market) -> list[int]:
     """Return the rank of each Σ(k): the number of separate sources of risk in that period."""
     return [len(V) - V.shape[1] for V in vars(market)["_riskless"]]
+
+
+def debt_assets(market: Market) -> list[int]:
+    """Return the asset in which a debt is held in each period: cash, or else the least volatile."""
+    if market.cash is not None:
+        return [market.assets.index(market.cash)] * market.periods
+    return market.volatility.argmin(axis=1).tolist()
 
 
 def check_market(market: Market) -> None:

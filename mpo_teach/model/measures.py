@@ -57,10 +57,42 @@ class CVaR:
 
 
 @dataclass(frozen=True)
+class PowerUtility:
+    """U(w) = w^(1-ρ) / (1-ρ), or log w at ρ = 1: constant relative risk aversion (CRRA).
+
+    A debt scores -inf. Pass it to `solve_dynamic` as `utility`, or call it on wealths.
+
+    Parameters
+    ----------
+    risk_aversion : float
+        ρ, above 0. Values from 1 to 10 are usual.
+
+    Examples
+    --------
+    >>> mpo.PowerUtility(3)([1, 2, -1])
+    array([-0.5  , -0.125,   -inf])
+    """
+
+    risk_aversion: float
+
+    def __post_init__(self) -> None:
+        rho = vars(self)["risk_aversion"] = inputs.number(self.risk_aversion, "risk_aversion")
+        if rho <= 0:
+            raise InputError(f"{self}: give the ρ of w^(1-ρ) / (1-ρ), above 0, such as 3.")
+
+    def __call__(self, wealth: Any) -> Array:
+        w, rho = inputs.numbers(wealth, "wealth", infinite=True, copy=False), self.risk_aversion
+        with np.errstate(all="ignore"):
+            values = np.log(w) if rho == 1 else abs(w) ** (1 - rho) / (1 - rho)
+        return np.where(w < 0, -np.inf, values)[()]
+
+
+@dataclass(frozen=True)
 class Disutility:
     """-E utility(w(T)): what `solve_dynamic` minimises when it is given a utility."""
 
     utility: Callable[[Array], Any]
+    floor: float = -np.inf  # below it the formula means nothing, though -1/w is finite again there
 
     def __call__(self, w: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -70,7 +102,7 @@ class Disutility:
                 raise InputError(f"{UTILITY} This one failed: {error}") from error
         if values.shape != w.shape:
             raise InputError(f"{UTILITY} This one turned shape {w.shape} into {values.shape}.")
-        return np.where(np.isnan(values), np.inf, -values)
+        return np.where(np.isnan(values) | (w < self.floor), np.inf, -values)
 
 
 Measure = Variance | Shortfall | CVaR | Disutility
@@ -80,9 +112,21 @@ UTILITY = "utility must map an array of wealths to one number each, as np.log an
 def check_measure(risk: Any, problem: Problem) -> None:
     """Refuse what is no measure, and warn of a level in the wrong unit."""
     examples = "Variance(), Shortfall(below) or CVaR(tail)"
+    if isinstance(risk, PowerUtility):
+        raise InputError(f"{risk} is no measure of risk. Pass it to solve_dynamic, as utility=.")
     inputs.check_type(risk, "risk", Variance | Shortfall | CVaR, examples)
-    if isinstance(risk, Shortfall) and 0.5 < risk.below < 3 and money_unit(problem) > 30:
+    if not isinstance(risk, Shortfall):
+        return
+    paid, level = paid_in(problem), risk.below
+    if 0.5 < level < 3 and money_unit(problem) > 30:
         warn(f"{risk} is in money. If it is a gain, multiply it by the initial wealth.")
+    # After withdrawals, a level near 0 is a real fear
+    elif abs(level) < min(0.3, 0.3 * paid) and problem.cash_flows.min() >= 0:
+        warn(
+            f"{risk} counts only final wealth below {level:g}, out of {paid:g} paid in, so many "
+            "policies may have no risk at all. The level is in money: for a return of "
+            f"{level:.3g}, write Shortfall({paid * (1 + level):.12g})."
+        )
 
 
 def check_no_weights(problem: Problem, who: str) -> None:

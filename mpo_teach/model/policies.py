@@ -2,11 +2,12 @@
 
 A policy is any function `policy(holdings, history)`. At time k it gets the holdings x(k) on N
 paths, shape (N, n), and the past gains g(1), ..., g(k), shape (N, k, n). It returns the trades
-u(k), shape (N, n).
+u(k), shape (N, n). The policies of the library also take a single path, without the first axis.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,38 @@ import pandas as pd
 
 from mpo_teach.derivations import lemma1, lemma2
 from mpo_teach.model.display import ShownAsTable
-from mpo_teach.model.market import Market, check_market
+from mpo_teach.model.market import Market, check_market, debt_assets
 from mpo_teach.model.problem import Problem, money_unit
 from mpo_teach.numerics import inputs
 from mpo_teach.numerics.averages import guarded
 from mpo_teach.numerics.curves import straight
 from mpo_teach.numerics.errors import InputError, warn
 from mpo_teach.numerics.inputs import Array, Assets
+
+
+def on_any_paths(trades: Callable[[Any, Array, Array], Array]) -> Callable[..., Array]:
+    """Let a policy's `__call__` take one path or many, as lists, arrays or values by label."""
+
+    @wraps(trades)
+    def checked(policy: Any, holdings: Any, history: Any) -> Array:
+        (T, n), assets = policy.market.shape, policy.market.assets
+        x = inputs.numbers(inputs.by_asset(holdings, "holdings", assets, 0), "holdings", copy=False)
+        past = inputs.by_asset(history, "history", assets)
+        if single := x.ndim == 1:
+            past = inputs.numbers(past, "history")
+            past = np.atleast_2d(past)[None] if past.size else np.empty((1, 0, n))
+        x, past = np.atleast_2d(x), np.asarray(past, dtype=float)
+        if x.shape[1:] != (n,) or past.ndim != 3 or past.shape[2] != n or past.shape[1] >= T:
+            raise InputError(
+                f"For one path, give holdings of shape ({n},) and the gains so far, shape "
+                f"(k, {n}), with the time k from 0 to {T - 1}. For N paths, give shapes (N, {n}) "
+                f"and (N, k, {n}). These have shapes {np.shape(holdings)} and {np.shape(history)}."
+            )
+        if single and past.size:
+            inputs.gain_paths(past)
+        return trades(policy, x, past)[0] if single else trades(policy, x, past)
+
+    return checked
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -81,6 +107,7 @@ class AffinePolicy(ShownAsTable):
         table = pd.DataFrame(self.reaction(k, i), names, names)
         return table.rename_axis(index="trade in", columns="surprise in")
 
+    @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
         k = history.shape[1]
         trades = np.tile(self.nominal[k], (len(history), 1))
@@ -135,6 +162,7 @@ class WealthPolicy(ShownAsTable):
             raise InputError("The shares in mix must sum to 1. Divide them by their sum.")
         vars(self)["market"] = market
 
+    @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
         k = history.shape[1]
         return self.base[k] + self.mix[k] * holdings.sum(axis=1, keepdims=True) - holdings
@@ -167,6 +195,7 @@ class BasisPolicy:
     centre: list[Array] = field(repr=False)
     pays_from_cash: bool = field(default=False, repr=False)
 
+    @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
         k = history.shape[1]
         f = lemma1.features(guarded(self.basis, self.centre[k]), history)
@@ -194,14 +223,66 @@ class GridPolicy:
         x = straight(w.ravel(), self.wealth[k], self.holdings[k])
         return x.reshape(*w.shape, len(self.market.assets))
 
+    @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
         return self.at(history.shape[1], holdings.sum(axis=1)) - holdings
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class ConstantMix(ShownAsTable, GridPolicy):
+    """Rebalance to given weights at every time: a constant mix, or a glide path.
+
+    It pays the problem's cash flows, and invests what is left. If withdrawals use up the wealth,
+    the debt is held in cash, or in the least volatile asset of a market that names no cash. It does
+    not look at the problem's target or constraints: `evaluate` shows how it fares on them.
+
+    Parameters
+    ----------
+    problem : Problem
+    weights : array of shape (n,) or (T, n), or values by label
+        Fractions of wealth after the cash flow, which sum to 1 at each time.
+
+    Examples
+    --------
+    >>> market = mpo.Market([1.05, 1.0], [[0.01, 0], [0, 0]], 2, assets=["Stock", "Cash"])
+    >>> retiree = mpo.Problem(market, [0, 100], cash_flows=[-10, -10])
+    >>> mpo.ConstantMix(retiree, {"Stock": 0.6, "Cash": 0.4}).at(1, [60, 4])
+    array([[30., 20.],
+           [ 0., -6.]])
+    """
+
+    weights: Array
+
+    def __init__(self, problem: Problem, weights: Any) -> None:
+        inputs.check_type(problem, "problem", Problem, "a Problem, whose cash flows it pays")
+        market, unit = problem.market, money_unit(problem)
+        T, n = market.shape
+        mix = inputs.numbers(inputs.by_asset(weights, "weights", market.assets, 0), "weights")
+        mix = inputs.shaped(mix, "weights", (n,), (T, n))
+        sums = mix.sum(axis=1)
+        if (wrong := abs(sums - 1) > 1e-6 * abs(mix).max()).any():
+            raise InputError(
+                f"weights must sum to 1, and sum to {sums[wrong][0]:g}. Give fractions such as "
+                "0.6, and the weight of cash too."
+            )
+        # Two straight lines, which meet where the cash flow leaves nothing
+        wealth = [unit * np.array([-1, 0, 1]) - c for c in problem.cash_flows]
+        rows = zip(np.eye(n)[debt_assets(market)], mix / sums[:, None], strict=True)
+        holdings = [unit * np.array([0 - debt, 0 * debt, row]) for debt, row in rows]
+        vars(self).update(market=market, wealth=wealth, holdings=holdings, weights=mix)
+
+    def table(self) -> pd.DataFrame:
+        """Return the weights, a row a time."""
+        return pd.DataFrame(self.weights, columns=list(self.market.assets)).rename_axis("time")
+
+    def _heading(self) -> str:
+        return "Weights after trading"
 
 
 def note_start(policy: Any, problem: Problem) -> None:
     """Let a policy remember the wealth that it was made for, unless it serves for any."""
     in_shares = isinstance(policy, WealthPolicy) and not policy.base.any()
-    if not in_shares:
+    if not in_shares and not isinstance(policy, ConstantMix):
         reach = 1e4 if isinstance(policy, GridPolicy) else 1  # a grid spans many wealths
         vars(policy)["_start"] = problem.initial.sum(), reach * money_unit(problem)
 

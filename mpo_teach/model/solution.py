@@ -9,6 +9,7 @@ import pandas as pd
 
 from mpo_teach.derivations.dynamics import Policy
 from mpo_teach.model.display import ShownAsTable
+from mpo_teach.model.market import horizon
 from mpo_teach.model.measures import Measure, Variance
 from mpo_teach.model.moments import moments
 from mpo_teach.model.policies import note_start
@@ -99,7 +100,9 @@ class Solution(ShownAsTable):
     def _heading(self) -> str:
         final = self.expected_wealth[-1]
         costs = f" after costs of {100 * self.cost_rate:g}%" if self.cost_rate else ""
-        text = f"{self.name}: {self._score()}, expected final wealth {final:.6g}{costs}."
+        market = self.problem.market
+        over = f" over {horizon(market)}" if market.period_length else ""
+        text = f"{self.name}{over}: {self._score()}, expected final wealth {final:.6g}{costs}."
         if required_wealth(self.problem) is not None and not self.target_binds:
             text += " The target does not bind: the safest plan already beats it."
         return text
@@ -142,18 +145,23 @@ class DynamicSolution(Solution):
         The chance that final wealth is below 0.
     grid_error : float
         An estimate of how far the grid has moved the `risk`.
+    certainty_equivalent : float or None
+        For a utility, the sure final wealth that is as good as this policy.
     """
 
     aim: float | None
     expected_utility: float | None
     chance_of_debt: float
     grid_error: float
+    certainty_equivalent: float | None = None
     on_paths = True
 
     def _score(self) -> str:
         if self.expected_utility is None:
             return super()._score()
-        return f"expected utility {self.expected_utility:.6g}"
+        sure = self.certainty_equivalent
+        more = "" if sure is None else f", certainty equivalent {sure:.6g}"
+        return f"expected utility {self.expected_utility:.6g}{more}"
 
     def _heading(self) -> str:
         debt = f" It ends in debt with a chance of {self.chance_of_debt:.2%}."

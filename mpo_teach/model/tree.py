@@ -8,6 +8,7 @@ import numpy as np
 
 from mpo_teach.model.display import counted
 from mpo_teach.model.market import Market
+from mpo_teach.model.policies import on_any_paths
 from mpo_teach.numerics import inputs
 from mpo_teach.numerics.errors import InputError
 from mpo_teach.numerics.inputs import Array
@@ -85,6 +86,7 @@ class TreePolicy:
     holdings: list[Array] = field(repr=False)
     pays_from_cash: bool = field(default=False, repr=False)
 
+    @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
         node = np.zeros(len(history), dtype=int)
         for k, level in enumerate(self.tree.branches[: history.shape[1]]):

@@ -1,8 +1,20 @@
 """A function of wealth that is known on a grid, and a distribution of wealth on few points."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from mpo_teach.numerics.hara import Hara
 from mpo_teach.numerics.inputs import Array
+
+
+class Expansion(NamedTuple):
+    """An objective to second order in the wealths w₁..wₘ of the outcomes, for each row of them."""
+
+    value: Array
+    slope: Array  # s, the gradient
+    curvature: Array  # c and
+    coupling: Array  # r give the Hessian, diag(c) - r ssᵀ
 
 
 class Curve:
@@ -42,6 +54,37 @@ class Curve:
     def __call__(self, w: Array) -> Array:
         return self.derivatives(w)[0]
 
+    def expectation(self, w: Array, p: Array) -> Expansion:
+        """Return E V(w) for each row of w, which has a wealth for each outcome."""
+        v, s, c = self.derivatives(w)
+        return Expansion(v @ p, s * p, c.clip(0) * p, np.zeros(len(w)))
+
+    def weights(self, w: Array, p: Array) -> Array:
+        """Return how much the expectation moves with the curve's value at each of these wealths."""
+        return np.broadcast_to(p, w.shape)
+
+
+class EquivalentCurve(Curve):
+    """Minus the certainty equivalent of final wealth, in place of minus the expected utility.
+
+    The best holdings are the same, since U rises. But this curve is a straight line wherever no
+    constraint is felt, so a few points describe it over any range of wealth.
+    """
+
+    def __init__(self, w: Array, value: Array, slope: Array, utility: Hara) -> None:
+        super().__init__(w, value, slope)
+        self.terms[3][[0, -1]] = 0  # straight beyond the ends
+        self.utility = utility
+
+    def expectation(self, w: Array, p: Array) -> Expansion:
+        v, s, c = self.derivatives(w)
+        M, pi = self.utility.equivalent(-v, p)
+        curvature = pi * (c.clip(0) + self.utility.aversion(-v) * s * s)
+        return Expansion(-M, pi * s, curvature, self.utility.aversion(M))
+
+    def weights(self, w: Array, p: Array) -> Array:
+        return self.utility.equivalent(-self(w), p)[1]
+
 
 def straight(w: Array, knots: Array, rows: Array) -> Array:
     """Join the rows, one for each knot, by straight lines, and prolong the two at the ends."""
@@ -52,9 +95,11 @@ def straight(w: Array, knots: Array, rows: Array) -> Array:
 
 def condensed(w: Array, p: Array, grid: Array) -> tuple[Array, Array]:
     """Replace the points in each cell of the grid by two with the same first three moments."""
-    cell = np.searchsorted(grid, w)
+    # Beyond the grid, each cell is twice as wide as the one before
+    beyond = np.frexp((w / abs(grid).max()).clip(1))[1] - 1
+    cell = np.searchsorted(grid, w) + beyond
     mass = np.bincount(cell, p)
-    used = mass > 1e-18
+    used = mass > 1e-100  # a rare path may be rich enough to matter to the mean
 
     def mean(values: Array) -> Array:
         return np.bincount(cell, p * values) / np.where(used, mass, 1)

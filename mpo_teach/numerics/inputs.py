@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.numerics.errors import InputError, warn
 
 Array = NDArray[np.float64]
 Assets = tuple[Hashable, ...]
@@ -180,13 +180,22 @@ def gain_paths(gains: Any, shape: tuple[int, int] | None = None) -> Array:
     array = numbers(gains, "gains", copy=False)
     if array.ndim != 3 or not array.size or array.shape[1:] != (shape or array.shape[1:]):
         T, n = shape or ("T", "n")
+        remedies = {
+            "For a single path, pass np.asarray(gains)[None].": (1, *array.shape),
+            "For a single period, pass np.asarray(gains)[:, None].": (1, 1, *array.shape[1:]),
+            "For a single asset, pass np.asarray(gains)[..., None].": (1, *array.shape[1:], 1),
+        }
+        fitting = [text for text, new in remedies.items() if new[1:] == (shape or new[1:])]
         raise InputError(
             f"gains has shape {array.shape}; expected (N, {T}, {n}), which is (paths, periods, "
-            "assets). For a single path, pass gains[None]."
+            f"assets). {' '.join(fitting) if array.ndim == 2 else ''}".strip()
         )
-    if array.mean() < 0.25:
-        raise InputError(
-            f"gains average {array.mean():.3g}, so they look like returns. Pass 1 + returns."
+    if (mean := array.mean()) < 0.25:
+        raise InputError(f"gains average {mean:.3g}, so they look like returns. Pass 1 + returns.")
+    if mean >= 3 or (array[:1000] < 0).mean() > 0.25:
+        warn(
+            f"gains run from {array.min():.3g} to {array.max():.3g}, so they look like percent or "
+            "prices. A gain is 1 + return, such as 1.05 for a return of 5%."
         )
     return array
 

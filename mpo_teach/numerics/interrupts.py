@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from mpo_teach.numerics.progress import tick
+
 # OSQP keeps Python's handler of Ctrl-C in one global while it solves. A second thread would put
 # OSQP's own handler there, and Python would never get the signal again.
 _ONE_AT_A_TIME = threading.Lock()
@@ -14,6 +16,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def run_osqp(solver: Any) -> Any:
     """Solve, and pass on an interrupt. OSQP takes the signal away from Python while it runs."""
+    tick("in OSQP")
     with _ONE_AT_A_TIME:
         result = solver.solve(raise_error=False)
         if result.info.status == "interrupted" or _osqp_flag()():
@@ -36,7 +39,12 @@ def run_clarabel(solver: Any) -> Any:
         return solver.solve()
     # Clarabel drops an exception raised in its callback, so note the signal and handle it after
     signals: list = []
-    solver.set_termination_callback(lambda _: bool(signals))
+
+    def after_each_iteration(state: Any) -> bool:
+        tick(f"interior-point iteration {state.iterations}, duality gap {state.gap_rel:.0e}")
+        return bool(signals)
+
+    solver.set_termination_callback(after_each_iteration)
     signal.signal(signal.SIGINT, lambda *arguments: signals.append(arguments))
     try:
         result = solver.solve()

@@ -35,7 +35,7 @@ def best_holdings(
     Z = null_space(np.ones((1, n)))  # trades that sum to 0
     A, b = np.vstack([A, np.zeros(n)]), np.append(b, np.inf)  # number -1 is the rule that is none
     e, AZ, d = g @ Z, A @ Z, n - 1
-    ee = (p[:, None, None] * e[:, :, None] * e[:, None, :]).reshape(len(p), d * d)
+    ee = (e[:, :, None] * e[:, None, :]).reshape(len(p), d * d)
     tight = b - x @ A.T <= 1e-12 * abs(x).sum(axis=1, keepdims=True)
     binding = np.where(np.take_along_axis(tight, guess, axis=1), guess, -1)
     x, value, slope, settled = x.copy(), np.empty(G), np.empty(G), np.zeros(G, dtype=bool)
@@ -43,19 +43,20 @@ def best_holdings(
     for _ in range(40 + 6 * n):
         now, slots, each = x[todo], binding[todo], np.arange(len(todo))
         w, size = now @ g.T, abs(now).sum(axis=1) + 1e-6
-        v, s, c = V.derivatives(w)
-        c = c.clip(0)
-        gradient, H = (s * p) @ e, (c @ ee).reshape(len(todo), d, d)
+        v, s, c, r = V.expectation(w, p)
+        gradient, H = s @ e, (c @ ee).reshape(len(todo), d, d)
         steepness = abs(gradient).sum(axis=1)
         floor = steepness / (LONGEST * size) + 1e-13 * H.trace(axis1=1, axis2=2) + 1e-300
+        H -= r[:, None, None] * gradient[:, :, None] * gradient[:, None, :]
         step, mu = _newton_step(H + floor[:, None, None] * np.eye(d), gradient, AZ[slots], slots)
         move, dw = step @ Z.T, step @ e.T
-        value[todo] = v @ p
-        # By the envelope theorem, the slope is that of the Lagrangian when money is added evenly
-        slope[todo] = (s + c * dw) @ (p * g.mean(axis=1)) + (mu * A.mean(axis=1)[slots]).sum(axis=1)
-
         gain, length = -(gradient * step).sum(axis=1), abs(move).sum(axis=1)
-        noise = 1e-15 * (abs(v) @ p + size * (abs(s) @ p))
+        value[todo] = v
+        # By the envelope theorem, the slope is that of the Lagrangian when money is added evenly
+        after_step = s + c * dw + (r * gain)[:, None] * s
+        slope[todo] = after_step @ g.mean(axis=1) + (mu * A.mean(axis=1)[slots]).sum(axis=1)
+
+        noise = 1e-15 * (abs(v) + size * abs(s).sum(axis=1))
         flat = (gain <= 30 * noise) | (length <= 1e-11 * size) | ((slots >= 0).sum(axis=1) == d)
         # How far each point can go before it meets a rule
         towards = move @ A.T
@@ -74,11 +75,13 @@ def best_holdings(
         still = ~met & (t == 0)
         release = still & (mu.min(axis=1) < -1e-9 * steepness - 100 * noise / size)
         binding[todo[release], mu[release].argmin(axis=1)] = -1
-        settled[todo[still & ~release]] = True
-        if not len(todo := todo[~settled[todo]]):
+        # A point that cannot move, though a step promises much, is stuck and not settled
+        done = still & ~release
+        settled[todo[done & (flat | (gain <= 1e6 * noise))]] = True
+        if not len(todo := todo[~done]):
             break
     x[abs(x) <= 1e-14 * abs(x).sum(axis=1, keepdims=True)] = 0  # what rounding left of nothing
-    return Best(x, value, slope, binding, settled)
+    return Best(x, value, slope, binding, settled & np.isfinite(value + slope))
 
 
 def _newton_step(H: Array, gradient: Array, rows: Array, slots: NDArray) -> tuple[Array, Array]:
@@ -99,8 +102,8 @@ def _search(V: Curve, p: Array, w: Array, dw: Array, f0: Array, gain: Array, lim
     for trial in range(60):
         if not len(todo):
             return t
-        v, s, _ = V.derivatives(w[todo] + t[todo, None] * dw[todo])
-        here = np.array([t[todo], v @ p, (s * dw[todo]) @ p])
+        v, s, *_ = V.expectation(w[todo] + t[todo, None] * dw[todo], p)
+        here = np.array([t[todo], v, (s * dw[todo]).sum(axis=1)])
         falls, lower = here[2] < 0, here[1] <= f0[todo]
         good = lower & ((abs(here[2]) <= 0.1 * gain[todo]) | (falls & (trial == 0)))
         low[:, todo[falls & lower]] = here[:, falls & lower]

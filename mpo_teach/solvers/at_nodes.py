@@ -18,12 +18,15 @@ from mpo_teach.numerics import inputs
 from mpo_teach.numerics.errors import InputError
 from mpo_teach.solvers.claims import check_terms, delivered
 from mpo_teach.solvers.convex import ConvexProgram, between
+from mpo_teach.solvers.options import refers_on
 from mpo_teach.solvers.solve import check_problem, refuse_cones, warn_of_odd_target
 
 NAME = "Scenario tree"
 MAX_TREE_VARIABLES = 100_000
+MAX_PATH_TERMS = 4_000_000  # each takes about 600 bytes in cvxpy and Clarabel
 
 
+@refers_on
 def solve_tree(
     problem: Problem,
     tree: Tree,
@@ -68,6 +71,13 @@ def solve_tree(
         MAX_TREE_VARIABLES,
         f"variables on this tree of {tree.paths:,} paths",
         "Use fewer periods or branches, or an affine policy, which needs no tree.",
+    )
+    terms = shape[1] + (0 if risk == Variance() else 3)  # a tail measure adds variables of its own
+    inputs.check_size(
+        tree.paths,
+        MAX_PATH_TERMS // terms,
+        f"paths in this tree for {risk} with {shape[1]} assets",
+        "Use fewer branches, above all in the last period, or solve_dynamic or solve_sampled.",
     )
     solution = TreeProgram(problem, tree, at_nodes, risk, rate).solve(own_target(problem))
     warn_of_odd_target(problem)

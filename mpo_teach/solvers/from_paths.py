@@ -17,6 +17,7 @@ from mpo_teach.numerics.errors import InputError, warn
 from mpo_teach.numerics.inputs import Array
 from mpo_teach.numerics.progress import progress
 from mpo_teach.solvers.claims import check_terms
+from mpo_teach.solvers.options import refers_on
 from mpo_teach.solvers.solve import check_problem, refuse_cones, warn_of_odd_target
 
 MAX_SAMPLED_PATHS = 1_000_000_000
@@ -24,6 +25,7 @@ MAX_SAMPLED_PATHS = 1_000_000_000
 MAX_PATH_TERMS, MAX_CHARGED = 10_000_000, 200_000
 
 
+@refers_on
 def solve_sampled(
     problem: Problem,
     gains: Any,

@@ -2,16 +2,19 @@
 
 from mpo_teach.model.constraints import CONES
 from mpo_teach.model.families import AffineRecourse, Family, WealthFeedback
+from mpo_teach.model.measures import Measure
 from mpo_teach.model.problem import Problem, money_unit, own_target, target_advice
 from mpo_teach.model.solution import Solution
 from mpo_teach.numerics import inputs
 from mpo_teach.numerics.errors import InputError, warn
 from mpo_teach.solvers.chain import Reduced
+from mpo_teach.solvers.options import WHO_TAKES, refers_on
 from mpo_teach.solvers.targets import Program
 
 MAX_LITERAL_ENTRIES = 20_000  # T n²: 40 assets over 12 periods
 
 
+@refers_on
 def solve(problem: Problem, family: Family = AffineRecourse(), method: str = "auto") -> Solution:
     """Return the policy of least risk in a family: problem (14)-(19). One period is Markowitz.
 
@@ -62,6 +65,8 @@ def prepare(problem: Problem, family: Family, method: str = "auto") -> Program:
     """Set the problem up in the form that `method` names, or say why that cannot be done."""
     check_problem(problem)
     examples = "OpenLoop(), AffineRecourse() or WealthFeedback()"
+    if isinstance(family, Measure):
+        raise InputError(f"{family} is no family of policies for solve. {WHO_TAKES['risk']}")
     inputs.check_type(family, "family", Family, examples)
     inputs.one_of(method, "method", ("auto", "reduced", "literal"))
     cones = [constraint for constraint in problem.constraints if isinstance(constraint, CONES)]

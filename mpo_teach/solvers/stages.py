@@ -4,22 +4,35 @@ Money is in the problem's own unit. A *total* is wealth after the cash flow, whi
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mpo_teach.model.constraints import NoShortSelling
+from mpo_teach.model.market import debt_assets
 from mpo_teach.model.problem import Problem, money_unit
 from mpo_teach.model.rules import path_rules
 from mpo_teach.numerics import backends
+from mpo_teach.numerics.curves import straight
 from mpo_teach.numerics.errors import InfeasibleError, InputError
 from mpo_teach.numerics.inputs import Array
+from mpo_teach.numerics.progress import tick
 
 FAR = 1e6  # times the typical wealth: where a grid ends, if no rule ends it sooner
 # Sizes from 0.00002 to about FAR, which lie 3% apart near 1 and ever further apart away from it
 SIZES = np.exp(0.5 * np.sinh(np.linspace(-3.75, 3.95, 140)))
 
+KEPT = 1e-6  # the part of any wealth above a floor that even the worst outcome must leave
+
 Table = tuple[Array, Array]  # totals, and a row of holdings for each
+
+
+class Floor(NamedTuple):
+    """The least final wealth that is allowed."""
+
+    wealth: float = -np.inf
+    lognormal: bool = False  # keep it for any positive gain of a risky asset, not just the outcomes
 
 
 @dataclass(frozen=True)
@@ -32,8 +45,27 @@ class Stage:
     b: Array
     feasible: Table  # from the lowest total to the highest
     beyond: Table  # what to hold outside those, on a path that the outcomes did not foresee
-    debt: bool  # whether a total below 0 is held in cash, with no choice
+    safe: Array  # the weights of cash alone, or of the least volatile asset
+    debt: bool  # whether a total below 0 is held in that asset, with no choice
     grid: Array  # the totals to start with
+
+    def simple(self, totals: Array) -> tuple[Array, Array]:
+        """Return allowed holdings near to all in the safe asset, and to all in the highest mean."""
+        safest = self.towards(straight(totals, *self.feasible), np.outer(totals, self.safe))
+        best = np.eye(len(self.safe))[self.g.mean(axis=0).argmax()]
+        return safest, self.towards(safest, np.outer(totals, best))
+
+    def towards(self, x: Array, goal: Array) -> Array:
+        """Move each row of allowed holdings straight towards its goal, until a constraint binds."""
+        over = goal @ self.A.T - self.b
+        broken = over > 1e-12 * abs(goal).sum(axis=1, keepdims=True)
+        slack = (self.b - x @ self.A.T).clip(0)
+        short = np.divide(over, over + slack, out=np.zeros(over.shape), where=broken)
+        short = short.max(axis=1, initial=0)[:, None]
+        totals = goal.sum(axis=1, keepdims=True)
+        return np.where(
+            self.debt & (totals <= 0), totals * self.safe, short * x + (1 - short) * goal
+        )
 
 
 def first_grid(low: float, high: float, typical: float) -> Array:
@@ -56,9 +88,8 @@ def typical_wealths(problem: Problem) -> Array:
     return (np.array(sizes) / money_unit(problem)).clip(0.01)
 
 
-def stages(problem: Problem, outcomes: Array, lowest: float) -> list[Stage]:
-    """Go back from the end, where wealth must be at least `lowest`."""
-    market, flows = problem.market, problem.cash_flows / money_unit(problem)
+def holding_rules(problem: Problem) -> list[tuple[Array, Array]]:
+    """Return A and b of Ax⁺(k) ≤ b for each time, and refuse any constraint of another form."""
     rules, left = path_rules(problem)
     if left.any() or any(rule.before.any() for rule in rules):
         raise InputError(
@@ -66,38 +97,63 @@ def stages(problem: Problem, outcomes: Array, lowest: float) -> list[Stage]:
             "single time, and none on trades, on several times, or on expected wealth. Remove the "
             "WealthFloor or LinearConstraint, or use solve_sampled or solve_tree."
         )
+    return [(rule.after, rule.bound) for rule in rules]
+
+
+def solvency(g: Array, low: float, lognormal: bool) -> tuple[Array, Array]:
+    """Return rows Ax ≤ b that keep the next wealth at or above `low`, those of the outcomes first.
+
+    A lognormal gain can be any positive number. So no risky asset may be short, and the riskless
+    ones alone must reach `low`. If there are none, only the outcomes can be provided for.
+    """
+    risky = np.ptp(g, axis=0) > 0
+    if not lognormal:
+        return -g, np.full(len(g), -low)
+    if not risky.all():
+        g = np.vstack([g, g[0] * ~risky])
+    return -np.vstack([g, np.diag(1.0 * risky)[risky]]), np.r_[
+        np.full(len(g), -low), 0 * g[0, risky]
+    ]
+
+
+def stages(problem: Problem, outcomes: Array, floor: Floor) -> list[Stage]:
+    """Go back from the end, and find at each time the totals from which a policy can go on."""
+    market, flows = problem.market, problem.cash_flows / money_unit(problem)
+    rules, safe_asset = holding_rules(problem), debt_assets(market)
     long_only = any(isinstance(c, NoShortSelling) for c in problem.constraints)
-    typical, low, high = typical_wealths(problem), lowest, np.inf
+    typical, low, high = typical_wealths(problem), floor.wealth, np.inf
     found: list[Stage] = []
     for k in reversed(range(market.periods)):
-        g, far = outcomes[:, k], FAR * typical[k]
-        safest = market.assets.index(market.cash) if market.cash is not None else None
-        cash = np.eye(g.shape[1])[g.std(axis=0).argmin() if safest is None else safest]
-        A, b = rules[k].after, rules[k].bound
-        totals, x = bare = _reach(A, b, far, problem)
+        tick(f"the constraints of time {k}")
+        g, far, (A, b) = outcomes[:, k], FAR * typical[k], rules[k]
+        safe, own = np.eye(g.shape[1])[safe_asset[k]], len(b)
+        totals, x = bare = _reach(A, b, far, problem, Floor())
         # With no short selling and no negative gain, wealth stays above 0 by itself
-        if low > -np.inf and not (long_only and low <= 0 <= g.min()):
-            A, b = np.vstack([A, -g]), np.r_[b, np.full(len(g), -low)]
+        if guarded := low > -np.inf and not (long_only and low <= 0 <= g.min()):
+            rows, bounds = solvency(g, low, floor.lognormal)
+            A, b = np.vstack([A, rows]), np.r_[b, bounds]
         if high < np.inf:
             A, b = np.vstack([A, g]), np.r_[b, np.full(len(g), high)]
-        if len(b) > len(rules[k].bound):
-            totals, x = _reach(A, b, far, problem)
+        if len(b) > own:
+            totals, x = _reach(A, b, far, problem, floor)
+        if guarded and floor.wealth > -np.inf:  # gᵀx - low ≥ KEPT · (1ᵀx - the lowest total)
+            A[own : own + len(g)] += KEPT
+            b[own : own + len(g)] += KEPT * totals[0]
         ran_out = totals[0] == bare[0][0] == 0 and flows[: k + 1].min() < 0
-        debt = bool(ran_out and safest is not None and low < 0)
-        if debt:
-            owed = max(low / (g @ cash).max(), -far)
-            totals, x = np.r_[owed, totals], np.vstack([owed * cash, x])
+        if debt := bool(ran_out and low < 0):
+            owed = max(low / (g @ safe).max(), -far)
+            totals, x = np.r_[owed, totals], np.vstack([owed * safe, x])
         grid = first_grid(totals[0], totals[-1], typical[k])
-        beyond = _beyond(bare, grid, cash, far)
-        found.insert(0, Stage(g, flows[k], A, b, (totals, x), beyond, debt, grid))
+        beyond = _beyond(bare, grid, safe, far)
+        found.insert(0, Stage(g, flows[k], A, b, (totals, x), beyond, safe, debt, grid))
         low = totals[0] - flows[k] if totals[0] > -0.999 * far else -np.inf
         high = totals[-1] - flows[k] if totals[-1] < 0.999 * far else np.inf
     if not low - 1e-9 <= problem.initial.sum() / money_unit(problem) <= high + 1e-9:
-        raise _conflict(problem)
+        raise conflict(problem, floor)
     return found
 
 
-def _reach(A: Array, b: Array, far: float, problem: Problem) -> Table:
+def _reach(A: Array, b: Array, far: float, problem: Problem, floor: Floor) -> Table:
     """Return holdings with Ax ≤ b that have the lowest total, the highest, and 0 if in between."""
     ones = np.ones(A.shape[1])
     rows, free = sparse.csr_array(np.vstack([A, ones])), np.full(len(b), -np.inf)
@@ -105,7 +161,7 @@ def _reach(A: Array, b: Array, far: float, problem: Problem) -> Table:
     def extreme(sign: float, size: float) -> Array:
         value, x = backends.vertex(sign * ones, rows, np.r_[free, -size], np.r_[b, size])
         if value == np.inf:
-            raise _conflict(problem)
+            raise conflict(problem, floor)
         return x
 
     x = [extreme(1, far), extreme(-1, far)]
@@ -127,9 +183,17 @@ def _beyond(bare: Table, grid: Array, cash: Array, far: float) -> Table:
     return totals[outside], x[outside]
 
 
-def _conflict(problem: Problem) -> InfeasibleError:
+def conflict(problem: Problem, floor: Floor) -> InfeasibleError:
+    """Say why no policy exists."""
     listed = " and ".join(map(repr, problem.constraints)) or "the budget"
+    if floor.wealth == -np.inf:
+        return InfeasibleError(
+            f"No policy keeps {listed} on every path, with these cash flows. Loosen the bounds, "
+            "or take less money out."
+        )
     return InfeasibleError(
-        f"No policy keeps {listed} on every path, with these cash flows and any least wealth that "
-        "a utility needs. Loosen the bounds, or take less money out."
+        f"No policy keeps {listed} on every path and is sure to end above "
+        f"{round(floor.wealth, 5) * money_unit(problem):z.6g}, below which the utility is -inf or "
+        "overflows. To weigh the chance of running out of money, use risk=Shortfall(below) or "
+        "-exp(-a * w). Or add a riskless asset, loosen the bounds, or take less money out."
     )

@@ -1,19 +1,26 @@
 """Bellman's recursion on a grid of wealths, which it makes finer wherever it is wrong.
 
-A sweep goes backwards to find the policy, and then forwards to find what that policy delivers. On
-the way it tests Bellman's equation at the wealths that are really reached. Those lie between the
-points of the grid, so the mean size of the misfit is the error that the grid has caused.
+A sweep goes backwards to find the policy, and then forwards to find what that policy delivers.
+Bellman's equation is then tested at the wealths that are really reached. Those lie between the
+points of the grid, so the mean size of the Bellman residual is the error that the grid has caused.
+
+That test is local, and it vouches for the whole policy only because V is convex. So no value may
+enter V unless its holdings meet the optimality conditions, and do no worse than those between
+its neighbours. One value that is too high would be a wall, which the policy would never go near.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpo_teach.derivations import bellman
-from mpo_teach.numerics.curves import Curve, condensed, straight
+from mpo_teach.numerics.curves import Curve, EquivalentCurve, condensed, straight
 from mpo_teach.numerics.errors import SolverError
+from mpo_teach.numerics.hara import Hara, Power
 from mpo_teach.numerics.inputs import Array
 from mpo_teach.numerics.newton import Best, best_holdings
+from mpo_teach.numerics.progress import tick
 from mpo_teach.solvers.stages import Stage
 
 MAX_POINTS = 20_000  # in the grid of one time
@@ -21,27 +28,52 @@ EXACT = 1_000  # so many wealths are followed one by one; more are condensed
 TOO_COARSE = (
     "No grid of wealths gave an accurate answer. This happens when the best holdings are huge or "
     "have no limit, as in a market near an arbitrage or for a utility that hardly fears risk. "
-    "Add NoShortSelling() or HoldingBounds, or move the target away from its maximum."
+    "Bound the holdings with NoShortSelling() or HoldingBounds, use fewer periods, or move any "
+    "target away from its maximum."
 )
 
 
 class Delivered(NamedTuple):
-    """What the policy of one sweep does."""
+    """What a policy does."""
 
-    means: Array  # E w(k)
-    variances: Array
+    policy: list[Array]  # x⁺(k) at each point of the grid of time k
+    reached: list[tuple[Array, Array]]  # the values of w(k) and their probabilities, for k = 0..T
     holdings: Array  # E x⁺(k)
-    final: Array  # the values of w(T)
-    chances: Array  # and their probabilities
-    misfit: list[Array]  # for each time, what each cell of its grid adds to the error
+
+    @property
+    def means(self) -> Array:
+        """E w(k)."""
+        return np.array([q @ w for w, q in self.reached])
+
+    @property
+    def variances(self) -> Array:
+        """var w(k)."""
+        return np.array([q @ (w - q @ w) ** 2 for w, q in self.reached])
+
+
+class Audit(NamedTuple):
+    """How well the latest sweep meets Bellman's equation."""
+
+    residuals: list[Array]  # for each time, what each cell of its grid adds to the error
+    value: float  # of the policy: V(w(0)) plus the residuals with their signs
     unsettled: float  # the chance of passing a point where Newton's method had not finished
+
+    @property
+    def error(self) -> float:
+        """How far the grid may have moved the value."""
+        return float(sum(cells.sum() for cells in self.residuals))
 
 
 class Recursion:
-    """The grids and the latest policy. Each sweep starts from the holdings of the one before."""
+    """The grids and the latest policy. Each sweep starts from the holdings of the one before.
 
-    def __init__(self, stages: list[Stage], p: Array, last_grid: Array, w0: float) -> None:
-        self.stages, self.p, self.w0 = stages, p, w0
+    Given an exponential or a power `utility`, V holds minus its certainty equivalents.
+    """
+
+    def __init__(
+        self, stages: list[Stage], p: Array, last_grid: Array, w0: float, utility: Hara | None
+    ) -> None:
+        self.stages, self.p, self.w0, self.utility = stages, p, w0, utility
         self.grids = [stage.grid for stage in stages] + [last_grid]
         start, grid = w0 + stages[0].flow, self.grids[0]
         if abs(grid - start).min() > 1e-8:
@@ -51,85 +83,162 @@ class Recursion:
 
     def sweep(self, loss: bellman.Value) -> Delivered:
         """Find the best policy for this loss, and follow it."""
-        w = self.grids[-1]
+        w, T = self.grids[-1], len(self.stages)
         h = 1e-3 * np.minimum(np.diff(w, prepend=-np.inf), np.diff(w, append=np.inf))
-        self.V = {len(self.stages): Curve(w, loss(w), (loss(w + h) - loss(w - h)) / (2 * h))}
-        self.holdings = bellman.backward(self.V[len(self.stages)], len(self.stages), self._step)
-        self.delivered = self._forward(loss)
+        slope = -np.ones(len(w)) if self.utility else (loss(w + h) - loss(w - h)) / (2 * h)
+        self.V, self.loss = {T: self._curve(w, loss(w), slope)}, loss
+        self.delivered = self.follow(bellman.backward(self.V[T], T, self._step))
         return self.delivered
 
+    def _curve(self, w: Array, value: Array, slope: Array) -> Curve:
+        if self.utility:
+            return EquivalentCurve(w, value, slope, self.utility)
+        return Curve(w, value, slope)
+
     def _step(self, k: int, V: Curve) -> tuple[Curve, Array]:
+        tick(f"Bellman's equation at time {k}")
         stage, totals = self.stages[k], self.grids[k]
-        if k in self.latest:
-            old, best = self.latest[k]
-            x = straight(totals, old, best.holdings)
-            guess = best.binding[np.searchsorted(old, totals)]
-        else:
-            x = straight(totals, *stage.feasible)
-            guess = np.full(x.shape, -1)
-        free = totals > 0 if stage.debt else totals > -np.inf
-        best = best_holdings(V, stage.g, self.p, stage.A, stage.b, x[free], guess[free])
-        if stage.debt:  # it stays in cash, as it began
-            owed, growth = x[~free], stage.g @ (x[0] / totals[0])
-            slope = V.derivatives(owed @ stage.g.T)[1] @ (self.p * growth)
-            value = bellman.expected(V, owed, stage.g, self.p)
-            fixed: Any = owed, value, slope, guess[~free], np.ones(len(owed), dtype=bool)
-            best = Best._make(map(np.concatenate, zip(fixed, best, strict=True)))
+        x, guess = self._start(k, V)
+        # A debt leaves no choice. Nor does the least wealth, where a power utility has no slope.
+        steep = isinstance(self.utility, Power) and len(totals) > 2
+        chosen = (totals > (0 if stage.debt else -np.inf)) & ((totals > totals[0]) | (not steep))
+        best = Best(x, 0 * totals, 0 * totals, guess, np.ones(len(x), dtype=bool))
+        if not chosen.all():
+            value, slope, *_ = V.expectation(x[~chosen] @ stage.g.T, self.p)
+            best.value[~chosen], best.slope[~chosen] = value, slope @ stage.g @ stage.safe
+        todo = np.flatnonzero(chosen)
+        for _ in range(4):
+            found = best_holdings(V, stage.g, self.p, stage.A, stage.b, x[todo], guess[todo])
+            for whole, part in zip(best, found, strict=True):
+                whole[todo] = part
+            if not len(todo := self._doubted(V, stage, totals, best, np.flatnonzero(chosen))):
+                break
+        best.settled[todo] = False
+        sound = best.settled & ((totals > totals[0]) | (not steep))
+        if sound.sum() < 2:
+            raise SolverError(TOO_COARSE)
         self.latest[k] = totals, best
-        self.V[k] = Curve(totals - stage.flow, best.value, best.slope)
+        self.V[k] = self._curve(totals[sound] - stage.flow, best.value[sound], best.slope[sound])
         return self.V[k], best.holdings
 
-    def _forward(self, loss: bellman.Value) -> Delivered:
+    def _start(self, k: int, V: Curve) -> tuple[Array, Any]:
+        """Return the best of a few holdings at each total, and a guess at which rules bind."""
+        stage, totals = self.stages[k], self.grids[k]
+        if k in self.latest and self.latest[k][0] is totals and not stage.debt:
+            return self.latest[k][1].holdings.copy(), self.latest[k][1].binding
+        starts = list(stage.simple(totals))
+        guess = np.full(starts[0].shape, -1)
+        if k in self.latest:
+            old, best = self.latest[k]
+            starts.insert(0, straight(totals, old, best.holdings))
+            guess = best.binding[np.searchsorted(old, totals)]
+        elif k + 1 in self.latest:
+            old, best = self.latest[k + 1]
+            starts.append(stage.towards(starts[0], straight(totals, old, best.holdings)))
+        values = np.array([V.expectation(x @ stage.g.T, self.p).value for x in starts])
+        choice = np.nan_to_num(values, nan=np.inf).argmin(axis=0)
+        return np.array(starts)[choice, np.arange(len(totals))], guess
+
+    def _doubted(self, V: Curve, stage: Stage, totals: Array, best: Best, chosen: Any) -> Any:
+        """Return the points to solve again, and start them between their settled neighbours."""
+        x, settled = best.holdings, chosen[best.settled[chosen]]
+        left, right = np.searchsorted(settled, chosen) - 1, np.searchsorted(settled, chosen + 1)
+        inside = (left >= 0) & (right < len(settled))
+        i, left, right = chosen[inside], settled[left[inside]], settled[right[inside]]
+        t = (totals[i] - totals[left]) / (totals[right] - totals[left])
+        between = x[left] + t[:, None] * (x[right] - x[left])
+        value, slope, *_ = V.expectation(between @ stage.g.T, self.p)
+        rounding = 1e-9 * (abs(value) + abs(between).sum(axis=1) * abs(slope).sum(axis=1))
+        beaten = ~(best.value[i] <= value + rounding)
+        x[i[beaten]] = between[beaten]
+        return np.union1d(i[beaten], chosen[~best.settled[chosen]])
+
+    def follow(self, policy: list[Array], marginal: bool = False) -> Delivered:
+        """Find the distribution of wealth at each time, under holdings that are given on the grids.
+
+        If `marginal`, weigh each wealth by how much V(w(0)) depends on V there, not by its chance.
+        """
         w: Any = np.array([self.w0])
         q: Any = np.ones(1)
-        misfit: list = []
-        means, variances, holdings, unsettled = [self.w0], [0.0], [], 0.0
+        reached, holdings = [], []
         for k, (stage, grid) in enumerate(zip(self.stages, self.grids, strict=False)):
             if len(w) > EXACT:
                 w, q = condensed(w, q, grid - stage.flow)
-            x, cell = straight(w + stage.flow, grid, self.holdings[k]), _cell(grid, w + stage.flow)
-            misfit.append(self._misfit(k, w, q, loss))
-            settled = self.latest[k][1].settled
-            unsettled += q @ ~(settled[cell] | settled[cell + 1])
+            x = straight(w + stage.flow, grid, policy[k])
+            reached.append((w, q))
             holdings.append(q @ x)
-            w, q = (x @ stage.g.T).ravel(), np.outer(q, self.p).ravel()
-            means.append(q @ w)
-            variances.append(q @ (w - means[-1]) ** 2)
-        misfit.append(self._misfit(len(self.stages), w, q, loss))
-        moments = np.array(means), np.array(variances), np.array(holdings)
-        return Delivered(*moments, w, q, misfit, unsettled)
+            following = x @ stage.g.T
+            p = self.V[k + 1].weights(following, self.p) if marginal else self.p
+            w, q = following.ravel(), (q[:, None] * p).ravel()
+        return Delivered(policy, [*reached, (w, q)], np.array(holdings))
 
-    def _misfit(self, k: int, w: Array, q: Array, loss: bellman.Value) -> Any:
-        """Test Bellman's equation at these wealths, and with a little weight at those nearby."""
-        last = k == len(self.stages)
-        grid, mean = self.grids[k] - (0 if last else self.stages[k].flow), q @ w
-        reach = min(4 * np.sqrt(q @ (w - mean) ** 2), abs(mean) / 3)
+    def simple_policies(self) -> Iterator[Delivered]:
+        """Follow the safest holdings, those of the highest mean, and half of each."""
+        ends = [stage.simple(grid) for stage, grid in zip(self.stages, self.grids, strict=False)]
+        for t in 0, 0.5, 1:
+            yield self.follow([(1 - t) * safest + t * boldest for safest, boldest in ends])
+
+    def audit(self) -> Audit:
+        """Test Bellman's equation where the latest policy goes."""
+        likely = self.delivered.reached
+        weighty = self.follow(self.delivered.policy, True).reached if self.utility else likely
+        residuals, value, unsettled = [], self.V[0](np.array([self.w0]))[0], 0.0
+        for k, (w, q) in enumerate(weighty):
+            cells, signed = self._residuals(k, w, q)
+            value += signed
+            if self.utility:  # a likely wealth may matter little to the value, but it does to users
+                w, q = likely[k]
+                q = q * self.stake(0, np.array([self.w0])) / self.stake(k, w)
+                cells += self._residuals(k, w, q)[0]
+            residuals.append(cells)
+            if k < len(self.stages):
+                (grid, best), (w, q) = self.latest[k], likely[k]
+                cell = _cell(grid, w + self.stages[k].flow)
+                unsettled += q @ ~(best.settled[cell] & best.settled[cell + 1])
+        return Audit(residuals, float(value), unsettled)
+
+    def stake(self, k: int, w: Array) -> Array:
+        """Return the money against which an error in a certainty equivalent is large or small."""
+        assert self.utility
+        sure = -self.V[k](w)
+        return 1 / self.utility.aversion(sure) + 1e-3 * abs(sure) + 1e-6
+
+    def _residuals(self, k: int, w: Array, q: Array) -> tuple[Any, float]:
+        """Return each cell's residual, with a little weight on wealths nearby, and their mean."""
+        last, count, mean = k == len(self.stages), len(w), q @ w / q.sum()
+        grid = self.grids[k] - (0 if last else self.stages[k].flow)
+        reach = min(4 * np.sqrt(q @ (w - mean) ** 2 / q.sum()), abs(mean) / 3)
         edges = np.unique(grid.clip(mean - reach, mean + reach))
-        weights = np.diff(edges) / (10 * reach * len(self.grids))
+        weights = q.sum() * np.diff(edges) / (10 * reach * len(self.grids))
         w, q = np.r_[w, edges[:-1] + np.diff(edges) / 2], np.r_[q, weights]
         if last:
-            true = loss(w)
+            true = self.loss(w)
         else:
-            x = straight(w, grid, self.holdings[k])
-            true = bellman.expected(self.V[k + 1], x, self.stages[k].g, self.p)
-        return np.bincount(_cell(grid, w), q * abs(true - self.V[k](w)), len(grid) - 1)
+            V, g = self.V[k + 1], self.stages[k].g
+            x = straight(w, grid, self.delivered.policy[k])
+            if self.utility:
+                true = V.expectation(x @ g.T, self.p).value
+            else:
+                true = bellman.expected(V, x, g, self.p)
+        residual = q * (true - self.V[k](w))
+        return np.bincount(_cell(grid, w), abs(residual), len(grid) - 1), residual[:count].sum()
 
-    def refine(self, allowed: float) -> None:
+    def refine(self, residuals: list[Array], allowed: float) -> None:
         """Cut the worst cells in four, until those that are left hold a third of what's allowed."""
-        errors = np.sort(np.concatenate(self.delivered.misfit))
+        errors = np.sort(np.concatenate(residuals))
         bar = errors[min(int(np.searchsorted(errors.cumsum(), allowed / 3)), len(errors) - 1)]
-        for k, (grid, misfit) in enumerate(zip(self.grids, self.delivered.misfit, strict=True)):
+        for k, (grid, cells) in enumerate(zip(self.grids, residuals, strict=True)):
             widths = np.diff(grid)
-            cut = (misfit >= bar) & (widths > 1e-8 * (1 + abs(grid[1:])))
+            cut = (cells >= bar) & (widths > 1e-8 * (1 + abs(grid[1:])))
             new = grid[:-1][cut, None] + widths[cut, None] * [0.25, 0.5, 0.75]
-            self.grids[k] = np.sort(np.r_[grid, new.ravel()])
+            self.grids[k] = np.sort(np.r_[grid, new.ravel()]) if new.size else grid
             if len(self.grids[k]) > MAX_POINTS:
                 raise SolverError(TOO_COARSE)
 
-    def table(self, k: int) -> tuple[Array, Array]:
+    def table(self, k: int, policy: list[Array]) -> tuple[Array, Array]:
         """Return wealths at time k, and the holdings at each, for any wealth at all."""
         totals, x = self.stages[k].beyond
-        totals, x = np.r_[totals, self.grids[k]], np.vstack([x, self.holdings[k]])
+        totals, x = np.r_[totals, self.grids[k]], np.vstack([x, policy[k]])
         order = totals.argsort()
         return totals[order] - self.stages[k].flow, x[order]
 

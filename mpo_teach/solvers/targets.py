@@ -22,6 +22,7 @@ from mpo_teach.model.solution import Solution
 from mpo_teach.numerics.backends import FEASIBILITY, NO_ANSWER
 from mpo_teach.numerics.errors import InfeasibleError, SolverError
 from mpo_teach.numerics.inputs import Array
+from mpo_teach.numerics.progress import solving
 from mpo_teach.numerics.rows import Rows, expected_wealth, stack
 
 
@@ -56,7 +57,10 @@ class Program(ABC):
 
     def solve(self, target: float | None) -> Solution:
         """Return the optimum for a target in the problem's own terms, or raise an error."""
-        problem = with_target(self.problem, target)
+        with solving():
+            return self._solve(with_target(self.problem, target))
+
+    def _solve(self, problem: Problem) -> Solution:
         goal, unit = required_wealth(problem), money_unit(problem)
         level = -np.inf if goal is None else self.final.at_least(goal).lower[0] / unit
         beyond_known_top = level > vars(self).get("top", np.inf)

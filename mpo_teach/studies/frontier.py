@@ -15,6 +15,7 @@ from mpo_teach.numerics import inputs
 from mpo_teach.numerics.errors import InfeasibleError, InputError, warn
 from mpo_teach.numerics.inputs import Array
 from mpo_teach.numerics.progress import progress
+from mpo_teach.solvers.options import refers_on
 from mpo_teach.solvers.solve import check_problem, is_no_gain, prepare, warn_of_arbitrage
 from mpo_teach.solvers.targets import Program
 from mpo_teach.studies.points import alone, volatility, with_best_sharpe, with_volatility
@@ -100,6 +101,7 @@ class Frontier(ShownAsTable):
         return f"{self.name}: frontier of {counted(len(self.targets), 'point')}"
 
 
+@refers_on
 def frontier(problem: Problem, targets: Any = None, family: Family = AffineRecourse()) -> Frontier:
     """Solve the problem for each target, setting it up only once.
 

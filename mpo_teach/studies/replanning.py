@@ -9,7 +9,7 @@ import numpy as np
 from mpo_teach.derivations import shrinking
 from mpo_teach.model.families import AffineRecourse, Family
 from mpo_teach.model.market import Market
-from mpo_teach.model.policies import note_start
+from mpo_teach.model.policies import note_start, on_any_paths
 from mpo_teach.model.problem import Problem, in_money, own_target, target_unit
 from mpo_teach.numerics import backends, inputs
 from mpo_teach.numerics.errors import InfeasibleError, InputError, warn
@@ -90,6 +90,7 @@ class ShrinkingHorizon:
     def market(self) -> Market:
         return self.problem.market
 
+    @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
         k = history.shape[1]
         problem, market = self.problem, periods_of(self.market, slice(k, None))

@@ -42,5 +42,6 @@ def test_a_curve_stays_convex_at_a_kink():
 def test_condensing_keeps_three_moments_and_the_range():
     w, p = np.random.default_rng(0).lognormal(size=999), np.full(999, 1 / 999)
     few, q = condensed(w, p, np.arange(5.0))
-    assert len(few) == 10 and w.min() <= few.min() and few.max() <= w.max()
+    assert len(few) == 2 * (4 + 3)  # four cells, and three beyond them that double in width
+    assert w.min() <= few.min() and few.max() <= w.max()
     assert [q @ few**j for j in range(4)] == approx([p @ w**j for j in range(4)])

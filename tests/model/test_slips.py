@@ -121,3 +121,83 @@ def test_results_print_on_any_console(encoding):
         print(solution, solution.policy, mpo.repeated_markowitz(PAPER).policy, named)
         print(mpo.check("2.1", None), flush=True)
     assert b"Nominal trades" in console.buffer.getvalue()
+
+
+@pytest.mark.parametrize("level", [0, 0.02, -0.05])
+@pytest.mark.parametrize("problem", [PAPER, RICH])
+def test_a_return_given_as_the_level_of_a_shortfall(problem, level):
+    meant = problem.initial.sum() * (1 + level)
+    with pytest.warns(mpo.ModelWarning, match=rf"write Shortfall\({meant:g}\)"):
+        mpo.solve_sampled(problem, GAINS, risk=mpo.Shortfall(level))
+
+
+@pytest.mark.parametrize("gains", [100 * GAINS, 100 * (GAINS - 1), 40 * GAINS.cumprod(axis=1)])
+def test_percent_or_prices_given_as_gains(gains):
+    policy = mpo.solve(PAPER).policy
+    with pytest.warns(mpo.ModelWarning, match="look like percent or prices"):
+        mpo.simulate(policy, PAPER.initial, gains)
+
+
+def test_a_hundred_times_the_gains_in_a_solver():
+    market = mpo.Market(PAPER.market.mean_gain[0], PAPER.market.covariance[0])
+    problem = mpo.Problem(market, [0, 0, 1], constraints=PAPER.constraints)
+    with pytest.warns(mpo.ModelWarning, match="look like percent"):
+        mpo.solve_sampled(problem, 100 * GAINS[:, :1], risk=mpo.CVaR())
+
+
+@pytest.mark.parametrize(
+    ("T", "n", "shape", "advice"),
+    [(1, 3, (50, 3), "[:, None]"), (4, 3, (4, 3), "[None]"), (4, 1, (50, 4), "[..., None]")],
+)
+def test_the_advice_for_a_missing_axis_works(T, n, shape, advice):
+    policy = mpo.WealthPolicy(mpo.Market(np.ones(n), np.eye(n), T), np.ones(n) / n)
+    gains = pd.DataFrame(np.full(shape, 1.1))
+    with pytest.raises(mpo.InputError) as error:
+        mpo.simulate(policy, np.ones(n), gains)
+    mended = str(error.value).split("pass ")[1].removesuffix(".")
+    assert mended == f"np.asarray(gains){advice}"
+    assert mpo.simulate(policy, np.ones(n), eval(mended)).wealth[0, -1] == pytest.approx(n * 1.1**T)
+
+
+TREE = mpo.exact_tree(PAPER.market)
+POLICIES = {
+    "affine": lambda: mpo.solve(PAPER).policy,
+    "wealth": lambda: mpo.solve(PAPER, mpo.WealthFeedback()).policy,
+    "basis": lambda: mpo.solve_sampled(PAPER, TREE.gains, mpo.bases.compounded).policy,
+    "tree": lambda: mpo.solve_tree(PAPER, TREE).policy,
+    "grid": lambda: mpo.solve_dynamic(PAPER).policy,
+    "mix": lambda: mpo.ConstantMix(PAPER, [0.6, 0.4, 0]),
+    "shrinking": lambda: mpo.ShrinkingHorizon(PAPER),
+}
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_policy_answers_for_a_single_path(name):
+    policy, path, assets = POLICIES[name](), TREE.gains[100], list(PAPER.market.assets)
+    run = mpo.simulate(policy, PAPER.initial, path[None])
+    u, x = run.trades[0], run.holdings[0] - run.trades[0]
+    backwards = pd.DataFrame(path[:2], columns=assets).iloc[:, ::-1]
+    assert policy({"Cash": 1}, []) == pytest.approx(u[0])
+    assert policy(list(x[1]), list(path[0])) == pytest.approx(u[1])
+    assert policy(pd.Series(x[2], assets)[::-1], backwards) == pytest.approx(u[2])
+    assert policy(x[3], path[:3]) == pytest.approx(u[3])
+    with pytest.raises(mpo.InputError, match="k from 0 to 3"):
+        policy(x[3], path)
+    with pytest.raises(mpo.InputError, match="look like returns"):
+        policy(x[1], path[:1] - 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "able"),
+    [
+        (lambda: mpo.solve(PAPER, risk=mpo.CVaR()), "solve_sampled or solve_tree"),
+        (lambda: mpo.solve(PAPER, mpo.CVaR()), "solve_sampled or solve_tree"),
+        (lambda: mpo.frontier(PAPER, risk=mpo.Shortfall(1)), "for each target"),
+        (lambda: mpo.solve(PAPER, utility=np.log), "solve_dynamic"),
+        (lambda: mpo.solve_sampled(PAPER, GAINS, utility=np.log), "solve_dynamic"),
+        (lambda: mpo.solve_dynamic(PAPER, cost_rate=0.01), "solve_sampled or solve_tree"),
+    ],
+)
+def test_another_solvers_option_leads_to_that_solver(call, able):
+    with pytest.raises(mpo.InputError, match=able):
+        call()

@@ -227,7 +227,7 @@ def test_refusals(given, complaint):
 
 @pytest.mark.parametrize(
     ("wealth", "utility"),
-    [(1e3, lambda w: (w**-4.0 - 1) / -4), (30, lambda w: 1 - np.exp(-w))],
+    [(1e3, lambda w: 1 - w**-4.0 - w**-3.5), (30, lambda w: 1 - np.exp(-w) - np.exp(-2 * w))],
 )
 def test_a_utility_that_rounding_has_flattened_is_pointed_out(wealth, utility):
     with pytest.warns(mpo.ModelWarning, match="flat"):
@@ -242,7 +242,7 @@ def test_nothing_is_claimed_of_rules_that_a_debt_may_break():
 
 
 def test_a_grid_policy_serves_other_wealths_and_warns_of_those_beyond_its_grid():
-    policy = mpo.solve_dynamic(AIMLESS, OUTCOMES, utility=np.log).policy
+    policy = mpo.solve_dynamic(AIMLESS, OUTCOMES, utility=lambda w: np.log(w + 1)).policy
     gains = mpo.sample.lognormal(EXAMPLE.market, 5)
     assert mpo.simulate(policy, [0, 0, 1000], gains).holdings[0, 0] == approx([1000, 0, 0], abs=0.1)
     with pytest.warns(mpo.ModelWarning, match="solve again"):
