@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mpo_teach.data.dates import is_date, read_dates, unix_times
-from mpo_teach.data.words import DATE, plain
+from mpo_teach.data.words import DATE, is_row_number, plain
 from mpo_teach.numerics.errors import InputError, warn
 
 
@@ -18,18 +18,42 @@ def is_table(value: Any) -> bool:
 def as_pandas(table: Any, what: str) -> pd.DataFrame:
     """Return a table of any library, an array or a list as a DataFrame."""
     try:
-        if is_table(table) and not isinstance(table, pd.DataFrame | pd.Series):
-            import narwhals
-
-            other = narwhals.from_native(table, eager_only=True, allow_series=True)
-            other = other.to_frame() if isinstance(other, narwhals.Series) else other
-            return pd.DataFrame(other.to_dict(as_series=False))
-        return pd.DataFrame(table)
+        return _with_its_index(pd.DataFrame(_columns(table)))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{what} must be a table with a row a date and a column an asset, not this "
             f"{type(table).__name__}. To read a file, use read_prices or read_returns."
         ) from error
+
+
+def _columns(table: Any) -> Any:
+    """Return the columns of a Polars or Arrow table in a dict, and anything else as it is."""
+    if not is_table(table) or isinstance(table, pd.DataFrame | pd.Series):
+        return table
+    if hasattr(table, "read_all"):  # Arrow's stream of batches
+        table = table.read_all()
+    if hasattr(table, "to_pydict"):  # its table, or one batch
+        return table.to_pydict()
+    import narwhals
+
+    other = narwhals.from_native(table, eager_only=True, allow_series=True)
+    other = other.to_frame() if isinstance(other, narwhals.Series) else other
+    return other.to_dict(as_series=False)
+
+
+def _with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Take a former index out of the columns, where its row numbers would pass for prices."""
+    former = [
+        j
+        for j, (label, dtype) in enumerate(frame.dtypes.items())
+        if dtype.kind in "iu" and is_row_number(str(label), frame.iloc[:, j].dropna().tolist())
+    ]
+    if not former or len(former) == frame.shape[1]:
+        return frame
+    rest = frame.iloc[:, [j for j in range(frame.shape[1]) if j not in former]]
+    if not isinstance(frame.index, pd.RangeIndex):
+        return rest
+    return rest.set_axis(pd.Index(frame.iloc[:, former[0]].to_numpy()))  # they may be years
 
 
 def dated(frame: pd.DataFrame, what: str) -> pd.DataFrame:

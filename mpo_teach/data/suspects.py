@@ -38,6 +38,25 @@ def look_at_returns(returns: pd.DataFrame) -> None:
     _look_at_moves(np.log1p(returns.clip(lower=-1 + 1e-9)), 15)
 
 
+def look_at_dependence(prices: pd.DataFrame) -> None:
+    """Warn of assets whose gains are far from independent, as compounded moments assume."""
+    values = prices.to_numpy()
+    gains = values[1:] / values[:-1]
+    gains -= gains.mean(axis=0)
+    variance = (gains**2).mean(axis=0)
+    r = (gains[1:] * gains[:-1]).mean(axis=0) / variance.clip(1e-18)
+    # Rounding alone gives a steadily rising price an autocorrelation of -0.5
+    strong = (abs(r) > max(0.5, 4 / len(gains) ** 0.5)) & ((r > 0) | (variance > 1e-6))
+    if found := [f"{prices.columns[j]!r}, {r[j]:.2f}" for j in np.flatnonzero(strong)]:
+        warn(
+            f"Some gains are far from independent. Their correlation from one row to the next is: "
+            f"{_some(found)}. The estimates assume 0, so they misjudge the risk over many rows; "
+            "a positive one makes an asset look too safe. If it is bills or a deposit, name it "
+            "with cash= in estimate_market, or replace it by cash_rate. Otherwise use rows that "
+            "are further apart, or an estimator of your own."
+        )
+
+
 def _look_at_moves(moves: pd.DataFrame, far: float) -> None:
     """Look at the logarithms of the gains from row to row."""
     if found := list(_jumps(moves, far)):

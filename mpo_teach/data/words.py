@@ -32,10 +32,13 @@ DATE = _words("""date dates datetime timestamp time day week month year period o
 TICKER = _words("ticker symbol tic permno ric isin security code id")
 COUNTER = ("", "unnamed0", "no", "row", "id")
 NAME = _words("asset name stock instrument company fund series")
+# Under "series", India's exchanges give the segment in which a share trades, and not its name
+SEGMENT = frozenset(["EQ", "BE", "BL", "BT", "BZ", "IL", "SM", "ST", "SZ"])
 
 # What a price is called, best first. The vague words can also be the name of an asset.
 ADJUSTED = _words("""adj_close adjusted_close close_adj adjusted adj_price adjusted_price
-    adj_close_price adjusted_closing_price tot_return_index_gross_dvds""")
+    adj_close_price adjusted_closing_price tot_return_index_gross_dvds
+    終値調整値 調整後終値 修正終値 수정종가 复权收盘价 后复权收盘价 前复权收盘价""")
 CLOSE = _words("""close close/last close_price closing_price px_last last_price prc prccd
     zamknięcie último cierre dernier clôture schluss schlusskurs zuletzt chiusura fechamento
     slot slotkoers laatste ostatnio şimdi senaste 收盘 收盘价 收市 終値 종가""")
@@ -70,6 +73,18 @@ def names_no_price(label: str) -> bool:
     [True, True, False]
     """
     return bool(_NO_PRICE.search(re.sub(r"(\(.*?\)|[\W_])+", " ", fold(label)).strip()))
+
+
+def is_row_number(label: str, values: list[int]) -> bool:
+    """Say whether a column of whole numbers is what pandas, Polars or Arrow made of an index.
+
+    >>> is_row_number("__index_level_0__", [7, 2]), is_row_number("index", [100, 110, 99])
+    (True, False)
+    """
+    if re.fullmatch(r"__index_level_\d+__|level_\d+|row_nr|Unnamed: 0(\.\d+)?", label):
+        return True
+    # "index" may also be that of a stock market
+    return label == "index" and sorted(set(values)) in (values, values[::-1])
 
 
 _MONTHS = """

@@ -1,13 +1,13 @@
 """Sections 5.2 and 6.1: the shrinking horizon, run blindly on real prices."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from mpo_teach.data.estimation import Estimator, check_time_scale
 from mpo_teach.data.gaps import complete_prices
 from mpo_teach.data.intake import prices_in
-from mpo_teach.data.suspects import look_at_prices
+from mpo_teach.data.suspects import look_at_dependence, look_at_prices
 from mpo_teach.model.constraints import NoShortSelling
 from mpo_teach.model.costs import check_cost_rate
 from mpo_teach.model.families import AffineRecourse, Family
@@ -16,9 +16,15 @@ from mpo_teach.model.problem import Problem
 from mpo_teach.numerics import inputs
 from mpo_teach.numerics.errors import InputError, warn
 from mpo_teach.solvers.solve import warn_of_arbitrage, warn_of_odd_target
-from mpo_teach.studies.history import Estimator, History, check_time_scale
+from mpo_teach.studies.history import History
 from mpo_teach.studies.replanning import ShrinkingHorizon
-from mpo_teach.studies.schedule import cash_gains, check_spacing, period_marks, whole_horizons
+from mpo_teach.studies.schedule import (
+    cash_gains,
+    check_spacing,
+    period_marks,
+    rows_in_twelve_months,
+    whole_horizons,
+)
 from mpo_teach.studies.walk import Backtest, Walk
 
 
@@ -68,7 +74,8 @@ def backtest(
         Your constraints replace the default, so list `NoShortSelling()` too if you want it.
     periods, rows_per_period, rows_per_year : int
         The periods in a horizon, and the rows of prices in a period and in a year. With
-        ``rows_per_period="month"``, each decision is on the last row of a calendar month.
+        ``rows_per_period="month"``, each decision is on the last row of a calendar month, and
+        the dates correct `rows_per_year` if it is over 2% off.
     lookback : int
         The number of past returns behind each estimate.
     cash_rate : float, Series or None
@@ -97,20 +104,22 @@ def backtest(
     rows = None if monthly else inputs.whole(rows_per_period, "rows_per_period, if not 'month',")
     lookback = inputs.whole(lookback, "lookback", 2)
     per_year = inputs.number(rows_per_year, "rows_per_year", 0.01)
-    if estimator is not None:
-        inputs.check_type(estimator, "estimator", Callable, "a function of the past prices")
     if name is not None:
         inputs.check_type(name, "name", str, "text, such as 'With costs'")
     table = complete_prices(prices_in(prices), missing)
     check_market_size(table.shape[1] + (cash_rate is not None), T)
-    check_spacing(table.index, per_year)
+    check_spacing(table.index, per_year, monthly)
     if monthly and per_year < 12:
         raise InputError("Month ends need a price in every month. Give rows_per_period a number.")
-    possible = period_marks(table.index, start, lookback, rows)
-    marks = whole_horizons(possible, horizons, T, table.index[-1])
+    possible = period_marks(table.index, start, lookback, rows, T)
+    marks = whole_horizons(possible, horizons, T, table.index[-1], start is not None)
     unused = table.index[-1] if horizons is None and len(possible) > len(marks) else None
     table = table.iloc[marks[0] - lookback : marks[-1] + 1]
     look_at_prices(table)
+    if estimator is None:
+        look_at_dependence(table)
+    if monthly:
+        per_year = rows_in_twelve_months(marks, per_year)
     cash_gain = cash_gains(cash_rate, table.index[lookback:], per_year)
     uneven = marks - marks[0] if monthly else None
     history = History(
@@ -128,7 +137,9 @@ def backtest(
     variances: list[float] = []
     result = walk.run(name, walk.shrinking(variances))
     if estimator is not None:
-        check_time_scale(history, variances)
+        check_time_scale(
+            variances, history.variances_by_row(len(variances)), history.rows_per_period
+        )
     warn_of_arbitrage(problem)
     warn_of_odd_target(problem)
     if held := result.decisions["held"].sum():

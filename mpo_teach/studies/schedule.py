@@ -16,7 +16,7 @@ from mpo_teach.numerics.errors import InputError, warn
 from mpo_teach.numerics.inputs import Array
 
 
-def check_spacing(dates: pd.Index, rows_per_year: float) -> None:
+def check_spacing(dates: pd.Index, rows_per_year: float, by_month: bool) -> None:
     """Refuse settings meant for other dates, such as daily ones on monthly prices."""
     if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
         raise InputError("prices must have at least 3 dates as its index, as from read_prices.")
@@ -29,34 +29,56 @@ def check_spacing(dates: pd.Index, rows_per_year: float) -> None:
     )
     if mismatch > np.log(2):
         raise InputError(message)
-    if mismatch > np.log(1.25):
+    if mismatch > np.log(1.1) and not by_month:
         warn(message)
 
 
-def period_marks(dates: pd.Index, start: Any, lookback: int, rows: int | None) -> np.ndarray:
+def rows_in_twelve_months(month_ends: np.ndarray, stated: float) -> float:
+    """Count the rows in a year between these month ends, unless the stated number is near."""
+    counted = 12 * np.diff(month_ends).mean()
+    # The calendar alone moves a few months' count by up to two rows
+    rounding = max(0.02 * stated, 24 / (len(month_ends) - 1))
+    return stated if abs(counted - stated) <= rounding else float(counted)
+
+
+def period_marks(
+    dates: pd.Index, start: Any, lookback: int, rows: int | None, T: int
+) -> np.ndarray:
     """Return every row at which a period could begin or end. With no `rows`, the month ends."""
-    first = lookback if start is None else int(dates.searchsorted(_start_date(start)))
-    if rows is None:
-        marks = month_ends(dates)
-        marks = marks[marks >= first]
-    else:
-        marks = np.arange(first, len(dates), rows)
+    ends = month_ends(dates) if rows is None else None
+
+    def marks_from(row: int) -> np.ndarray:
+        return np.arange(row, len(dates), rows) if ends is None else ends[ends >= row]
+
+    if len(marks_from(lookback)) <= T:
+        need = f"{T} whole months" if rows is None else f"{T * rows:,} rows"
+        total = "" if rows is None else f", which makes {lookback + 1 + T * rows:,}"
+        raise InputError(
+            f"The history is too short, wherever it starts. It has {len(dates):,} rows, from "
+            f"{day(dates[0])} to {day(dates[-1])}. It needs {lookback + 1:,} rows for the first "
+            f"estimate and then {need} for one horizon{total}. Give more prices, or lower "
+            "lookback or periods."
+        )
+    marks = marks_from(lookback if start is None else int(dates.searchsorted(_start_date(start))))
     if len(marks) and marks[0] < lookback:
         raise InputError(
             f"Only {marks[0]} rows come before the start, and lookback is {lookback}. Start later, "
-            "or shorten lookback."
+            f"from {day(dates[marks_from(lookback)[0]])} on, or shorten lookback."
         )
     return marks
 
 
-def whole_horizons(marks: np.ndarray, horizons: int | None, T: int, last: Any) -> np.ndarray:
+def whole_horizons(
+    marks: np.ndarray, horizons: int | None, T: int, last: Any, started: bool
+) -> np.ndarray:
     """Keep the marks of so many horizons of T periods, by default of as many as fit."""
     left = max(len(marks) - 1, 0)
     count = max(left // T, 1) if horizons is None else inputs.whole(horizons, "horizons")
     if count * T > left:
+        remedy = "Start earlier, or lower" if started else "Lower"
         raise InputError(
             f"{count} horizon(s) need {count * T} periods after the start, but there are only "
-            f"{left}, to {day(last)}. Start earlier, or lower horizons, periods or lookback."
+            f"{left}, to {day(last)}. {remedy} horizons, periods or lookback."
         )
     return marks[: count * T + 1]
 

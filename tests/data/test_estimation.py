@@ -61,3 +61,55 @@ def test_the_examples_are_complete():
     prices, rate = mpo.examples.monthly_industries()
     assert prices.pct_change().loc["1987-10-31"].max() < 0  # the crash falls in its month
     assert rate["1981"].mean() > 0.13
+
+
+DAILY = mpo.examples.daily_prices()
+
+
+@pytest.mark.parametrize(
+    ("step", "rows", "length"),
+    [
+        ("B", 1, "1 trading day"),
+        ("B", 21, "1 month"),
+        ("B", 252, "1 year"),
+        ("D", 10, "10 days"),
+        ("W", 2, "2 weeks"),
+        ("ME", 3, "3 months"),
+    ],
+)
+def test_a_market_and_its_solution_show_their_period_in_calendar_time(step, rows, length):
+    prices = DAILY.iloc[:100].set_axis(pd.date_range("2001-01-01", periods=100, freq=step))
+    market = mpo.estimate_market(prices, 12, rows, cash_rate=0.03)
+    assert f"over 12 periods of {length}\n" in repr(market)
+    assert f"over 12 periods of {length}:" in repr(mpo.solve(mpo.Problem(market, {"Cash": 1})))
+    assert "over 12 periods\n" in repr(mpo.estimate_market(prices.to_numpy(), 12, rows))
+
+
+def test_bills_are_far_from_independent_unless_they_are_named_as_cash():
+    industries, rates = mpo.examples.monthly_industries()
+    prices = industries.iloc[:, :2].assign(Bills=np.r_[1, ((1 + rates) ** (1 / 12)).cumprod()])
+    with pytest.warns(mpo.ModelWarning, match="far from independent.*'Bills', 0.97"):
+        unnamed = mpo.estimate_market(prices, 1, 12)
+    named = mpo.estimate_market(prices, 1, 12, cash="Bills")
+    assert named.cash == "Bills" and np.array_equal(named.covariance, unnamed.covariance)
+    with pytest.warns(mpo.ModelWarning, match="far from independent"):
+        mpo.backtest(prices, horizons=1, rows_per_period=1, rows_per_year=12, cash_rate=None)
+    with pytest.raises(mpo.InputError, match="not both"):
+        mpo.estimate_market(prices, cash="Bills", cash_rate=0.03)
+    with pytest.raises(mpo.InputError, match="no asset 'Cash'"):
+        mpo.estimate_market(prices, cash="Cash")
+
+
+def test_an_estimator_of_ones_own_gives_the_moments_by_name():
+    def by_months(prices):
+        gains = (prices / prices.shift(21)).dropna().iloc[:, ::-1]
+        return gains.mean(), gains.cov()
+
+    market = mpo.estimate_market(DAILY, 3, 21, cash_rate=0.03, estimator=by_months)
+    mean, covariance = by_months(DAILY)
+    assert market.mean_gain[2] == pytest.approx([*mean[::-1], 1.03 ** (1 / 12)])
+    assert market.covariance[2, 0, 0] == covariance.loc["S&P 500", "S&P 500"]
+    with pytest.warns(mpo.ModelWarning, match="not of a day"):
+        mpo.estimate_market(DAILY, 3, 21, estimator=mpo.estimate_market)
+    with pytest.raises(mpo.InputError, match="function of the past prices"):
+        mpo.estimate_market(DAILY, estimator="shrinkage")

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 import mpo_teach as mpo
 from tests.fuzzing import repeatable
@@ -142,3 +143,58 @@ def test_a_backtest_takes_its_prices_and_rates_by_the_same_door():
     prices, rates = (ROUTES["Polars"](table.iloc[::-1]) for table in (prices, rates))
     other = mpo.backtest(prices, "2000", 1, cash_rate=rates, **settings)
     np.testing.assert_allclose(other.wealth, run.wealth)
+
+
+FILTERED = mpo.examples.daily_prices().reset_index().iloc[40:400:3]
+
+
+@pytest.mark.parametrize("name", ["__index_level_0__", "index", "level_0", "Unnamed: 0"])
+@pytest.mark.parametrize("dates", [["Date"], []])
+def test_the_row_numbers_of_a_filtered_table_are_no_asset(name, dates):
+    table = FILTERED[[*dates, "NASDAQ", "Oil"]].assign(**{name: FILTERED.index})
+    expected = mpo.estimate_market(FILTERED[["NASDAQ", "Oil"]])
+    routes = [polars(table), table]
+    if dates:
+        routes += [mpo.read_prices(io.StringIO(table.to_csv(index=False))), mpo.read_prices(table)]
+    for route in routes:
+        market = mpo.estimate_market(route)
+        assert market.assets == expected.assets
+        assert market.mean_gain == pytest.approx(expected.mean_gain)
+
+
+def test_a_batch_of_arrow_is_read_through_its_own_columns():
+    class RecordBatch:
+        __arrow_c_stream__ = None
+
+        def to_pydict(self):
+            return {"date": list(DAYS.date), "A": [100, 120, 144]}
+
+    assert mpo.read_prices(RecordBatch())["A"].tolist() == [100, 120, 144]
+
+
+@pytest.mark.parametrize("segments", [["EQ"] * 3, ["EQ", "BE", "BE"]])
+def test_an_exchanges_segment_is_not_the_name_of_the_asset(tmp_path, segments):
+    quotes = {"Date": DAYS, "series": segments, "OPEN": [9, 8, 7], "close": [100, 120, 144]}
+    pd.DataFrame(quotes).to_csv(tmp_path / "INFY.csv", index=False)
+    assert mpo.read_prices(tmp_path / "INFY.csv").to_dict("list") == {"INFY": [100, 120, 144]}
+    assert list(mpo.read_prices(pd.DataFrame(quotes | {"series": "SP500"}))) == ["SP500"]
+
+
+def test_an_adjusted_close_is_taken_or_else_pointed_out():
+    adjusted = FILTERED.set_index("Date")["NASDAQ"].round(2)
+    raw = (adjusted * np.where(np.arange(len(adjusted)) < 50, 1.03, 1)).round(2)
+
+    def read(**columns):
+        return mpo.read_prices(io.StringIO(pd.DataFrame(columns).to_csv())).iloc[:, 0].tolist()
+
+    assert read(終値=raw, 終値調整値=adjusted) == adjusted.tolist()
+    with pytest.warns(mpo.ModelWarning, match="columns='Korjattu'"):
+        assert read(Close=raw, Korjattu=adjusted) == raw.tolist()
+    assert read(Close=raw, Korjattu=raw, Muu=FILTERED.set_index("Date")["Oil"]) == raw.tolist()
+
+
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PDF"])
+def test_a_picture_is_called_a_picture(kind):
+    Image.new("RGB", (9, 9)).save(file := io.BytesIO(), kind)
+    with pytest.raises(mpo.InputError, match="it is a (picture|PDF)"):
+        mpo.read_prices(file)

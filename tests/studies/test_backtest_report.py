@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mpo_teach as mpo
+from mpo_teach.data.calendar import month_ends
 
 DAILY = mpo.examples.daily_prices()
 INDUSTRIES, RATES = mpo.examples.monthly_industries()
@@ -121,3 +122,43 @@ def test_an_estimator_on_the_wrong_time_scale_is_queried(rows):
 def test_an_estimator_with_a_short_memory_is_not(start):
     run = mpo.backtest(DAILY, start, 1, estimator=lambda p: mpo.estimate_market(p[-22:], 1, 21))
     assert len(run.decisions) == 12
+
+
+@pytest.mark.parametrize("week", ["1111110", "1111111", "1111100"])
+def test_twelve_calendar_months_are_a_year_however_long_the_week(week):
+    dates = pd.bdate_range("2001-01-01", "2004-01-20", freq="C", weekmask=week)
+    prices = DAILY.iloc[: len(dates)].set_axis(dates)
+    run = mpo.backtest(prices, "2002-12-15", 1, rows_per_period="month")
+    assert run.asset_values["Cash"].iloc[-1] == pytest.approx(1.03)
+    assert run.summary()["growth a year"] == pytest.approx(run.wealth.iloc[-1] - 1)
+
+
+def test_six_day_weeks_are_not_taken_for_252_rows_a_year():
+    dates = pd.bdate_range("2001-01-01", periods=600, freq="C", weekmask="1111110")
+    prices = DAILY.iloc[:600].set_axis(dates)
+    with pytest.warns(mpo.ModelWarning, match="rows_per_year=313"):
+        mpo.backtest(prices)
+    cash = mpo.estimate_market(prices, 1, 313, cash_rate=0.03).mean_gain[0, -1]
+    assert cash == pytest.approx(1.03, abs=1e-4)
+
+
+def test_a_month_that_ends_before_good_friday():
+    run = mpo.backtest(DAILY[:"2002-03-28"], "2001-03-15", rows_per_period="month")
+    assert len(run.decisions) == 12 and run.wealth.index[-1] == pd.Timestamp("2002-03-28")
+
+
+def test_a_month_is_over_exactly_when_the_exchange_had_no_later_day_in_it():
+    dates = DAILY.index
+    ends = month_ends(dates)
+    for end in ends[ends > 600]:
+        assert month_ends(dates[: end + 1])[-1] == end, dates[end]
+        assert month_ends(dates[:end])[-1] < end - 1, dates[end]
+
+
+@pytest.mark.parametrize("start", [None, "1999-02-01", "2000-03-01"])
+def test_a_history_that_is_too_short_for_any_start(start):
+    with pytest.raises(mpo.InputError, match="wherever it starts. It has 300 rows.* makes 505"):
+        mpo.backtest(DAILY[:300], start)
+    with pytest.raises(mpo.InputError, match="12 whole months"):
+        mpo.backtest(DAILY[:300], start, rows_per_period="month")
+    assert len(mpo.backtest(DAILY[:505]).decisions) == 12

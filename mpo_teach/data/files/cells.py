@@ -23,6 +23,16 @@ MAX_BYTES = 100_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 20_000
 
+# How files begin that hold no text, and what to do about each
+PICTURE = "a picture, which holds no numbers to read. Download the table itself, as CSV or .xlsx."
+NO_TEXT = {
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II\*\0|MM\0\*|BM....\0\0\0\0": PICTURE,
+    rb"%PDF-": "a PDF document. Download the table itself, as CSV or .xlsx.",
+    rb"PAR1[^ -~]": "a Parquet file. Open it with pd.read_parquet, and pass the table.",
+    rb"ARROW1\0": "an Arrow file. Open it with pd.read_feather, and pass the table.",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "compressed, and not as a .zip. Unpack it.",
+}
+
 Rows = list[list[str]]
 
 
@@ -103,6 +113,9 @@ def _only_member(archive: zipfile.ZipFile) -> str:
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     """Decode by the option, else by the byte-order mark, else as UTF-8, else as Windows-1252."""
+    for start, kind in NO_TEXT.items():
+        if re.match(start, content, re.DOTALL):
+            raise InputError(f"it is {kind}")
     marked = None
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         marked = "utf-32"

@@ -40,6 +40,7 @@ def ticker_column(table: Table) -> int | None:
             continue
         pairs = len(set(zip(dates, cells, strict=True)))
         named = heading in words.TICKER or (heading in words.NAME and not is_missing(cells[0]))
+        named &= not (heading == "series" and set(cells) <= words.SEGMENT)
         if named or (all(cells) and pairs >= 1.25 * distinct):
             candidates.append((pairs, heading in words.TICKER, named, -j))
     return -max(candidates)[-1] if candidates else None
@@ -82,16 +83,16 @@ def only_assets(labels: list[str]) -> bool:
     return "volume" not in fields and len(fields) <= (1 if price else 3)
 
 
-def unknown_columns(table: Table, tickers: int | None, chosen: list[Column]) -> list[str]:
-    """Return the headings of numbers that were left out, though they might be an asset's."""
+def unknown_columns(table: Table, tickers: int | None, chosen: list[Column]) -> dict[int, str]:
+    """Return the places and headings of numbers that were left out, but might be an asset's."""
 
     def known(name: str) -> bool:
         field = _split_name(0, name).field or name
         return plain(field) in words.FIELDS or words.names_no_price(name)
 
     left = set(_number_columns(table, tickers)) - {column.position for column in chosen}
-    headings = [[row[j] for row in table.header if row[j]] for j in sorted(left)]
-    return [names[0] for names in headings if names and not any(map(known, names))]
+    headings = {j: [row[j] for row in table.header if row[j]] for j in sorted(left)}
+    return {j: names[0] for j, names in headings.items() if names and not any(map(known, names))}
 
 
 def _number_columns(table: Table, tickers: int | None) -> list[int]:
@@ -99,9 +100,12 @@ def _number_columns(table: Table, tickers: int | None) -> list[int]:
 
     def counts_rows(j: int) -> bool:
         cells = table.columns[j]
-        heading = plain(table.header[0][j]) if table.header else "?"
+        heading = table.header[0][j] if table.header else "?"
+        whole = len(table.columns) > 2 and all(map(str.isdecimal, cells))
+        if whole and words.is_row_number(heading, [int(cell[:18]) for cell in cells]):
+            return True
         return j < table.date_columns[0] and (
-            heading in words.COUNTER
+            plain(heading) in words.COUNTER
             or any(cells == tuple(map(str, range(i, i + len(cells)))) for i in (0, 1))
         )
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import islice, product
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,8 @@ from mpo_teach.data.files.columns import Column, choose_columns, ticker_column, 
 from mpo_teach.data.files.layout import Table, find_table, sample
 from mpo_teach.data.files.numbers import decimal_marks, is_code, is_missing, is_number, read_numbers
 from mpo_teach.data.tables import check_prices, check_returns, tidy, too_large_for_returns
-from mpo_teach.data.words import fold
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.data.words import CLOSE, VAGUE, fold, plain
+from mpo_teach.numerics.errors import InputError, warn
 
 NO_RETURN = (-99.99, -999.0)  # how Ken French's files mark a missing return
 
@@ -79,8 +81,50 @@ def read_sheet(sheet: Sheet, name: str, request: Request, notes: list[str]) -> p
     else:
         frame = check_returns(_as_fractions(frame, table, columns, request.percent, notes))
     frame.attrs["headings"] = [name for c in columns for name in (c.asset, c.field, c.label)]
-    frame.attrs["unknown"] = unknown_columns(table, tickers, columns)
+    unknown = unknown_columns(table, tickers, columns)
+    frame.attrs["unknown"] = list(unknown.values())
+    if request.what == "prices" and not request.columns:
+        _look_for_adjusted(table, tickers, columns, unknown, request.decimal or usual)
     return frame
+
+
+def _look_for_adjusted(
+    table: Table,
+    tickers: int | None,
+    chosen: list[Column],
+    unknown: dict[int, str],
+    mark: str | None,
+) -> None:
+    """Warn of a column that moves with a raw close on most days, but not on all."""
+    raw = [column for column in chosen if plain(column.field) in CLOSE + VAGUE]
+    if not raw or not unknown or len(table.columns[0]) < 4:
+        return
+    owners = np.array(
+        table.columns[tickers] if tickers is not None else [""] * len(table.columns[0])
+    )
+    order = owners.argsort(kind="stable")
+    one_owner = owners[order][1:] == owners[order][:-1]
+
+    @cache
+    def moves(j: int) -> np.ndarray:
+        try:
+            values = read_numbers(table.columns[j], None, mark)
+        except InputError:
+            values = np.full(len(order), np.nan)
+        return np.diff(np.log(np.where(values > 0, values, np.nan))[order])[one_owner]
+
+    for column, (j, heading) in islice(product(raw, unknown.items()), 400):
+        apart = abs(moves(j) - moves(column.position))
+        both = np.isfinite(apart)
+        if both.sum() < 3 or apart[both].max() < 0.002:  # the same, but for rounding
+            continue
+        if np.median(apart[both]) < 0.1 * np.median(abs(moves(column.position)[both])):
+            warn(
+                f"The prices are those under {column.label!r}. But {heading!r} moves with them on "
+                "most dates and not on all, as a price does that is adjusted for splits and "
+                f"dividends. If it is one, read it with columns={heading!r}."
+            )
+            return
 
 
 def _by_ticker(values: pd.Series, tickers: np.ndarray) -> dict[str, pd.Series]:
