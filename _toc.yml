@@ -41,6 +41,7 @@ parts:
       - file: book/reference/paper-map
       - file: book/reference/derivations
       - file: book/reference/running
+      - file: book/reference/trades
       - file: book/reference/teaching
       - file: book/reference/api
       - file: book/reference/file-formats

@@ -13,11 +13,24 @@ REFERENCE = ROOT / "book/reference"
 FAMILIES = mpo.AffineRecourse(), mpo.OpenLoop()
 
 
-def test_the_readme_example_prints_what_its_comments_say(capsys):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"^```python\n(.*?)^```", readme, re.M | re.S)
-    exec(code, {})
-    assert capsys.readouterr().out.split() == re.findall(r"^print.*# (.+)$", code, re.M)
+def test_the_readme_examples_print_what_their_comments_say(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    readme, namespace = (ROOT / "README.md").read_text(encoding="utf-8"), {}
+    first, second = re.findall(r"^```python\n(.*?)^```", readme, re.M | re.S)
+    for code in first, second:
+        exec(code, namespace)
+        promised = re.findall(r"^(?:print.*)?# (.+)$", code, re.M)
+        assert capsys.readouterr().out.split() == " ".join(promised).split()
+
+
+def test_the_page_on_trades_prints_what_it_shows(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    page, namespace = (REFERENCE / "trades.md").read_text(encoding="utf-8"), {}
+    steps = re.findall(r"^```python\n(.*?)^```\n\n```text\n(.*?)^```", page, re.M | re.S)
+    assert len(steps) == page.count("```python") == 3
+    for code, shown in steps:
+        exec(code, namespace)
+        assert capsys.readouterr().out.split() == shown.split()
 
 
 def test_chapter_9_reports_the_results_on_the_papers_indices(data_folder):
