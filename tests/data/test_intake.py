@@ -172,7 +172,7 @@ def test_a_batch_of_arrow_is_read_through_its_own_columns():
     assert mpo.read_prices(RecordBatch())["A"].tolist() == [100, 120, 144]
 
 
-@pytest.mark.parametrize("segments", [["EQ"] * 3, ["EQ", "BE", "BE"]])
+@pytest.mark.parametrize("segments", [["EQ"] * 3, ["EQ", "BE", "T0"]])
 def test_an_exchanges_segment_is_not_the_name_of_the_asset(tmp_path, segments):
     quotes = {"Date": DAYS, "series": segments, "OPEN": [9, 8, 7], "close": [100, 120, 144]}
     pd.DataFrame(quotes).to_csv(tmp_path / "INFY.csv", index=False)

@@ -40,7 +40,8 @@ def ticker_column(table: Table) -> int | None:
             continue
         pairs = len(set(zip(dates, cells, strict=True)))
         named = heading in words.TICKER or (heading in words.NAME and not is_missing(cells[0]))
-        named &= not (heading == "series" and set(cells) <= words.SEGMENT)
+        if heading == "series" and 2 * sum(cell in words.SEGMENT for cell in cells) > len(cells):
+            named = False
         if named or (all(cells) and pairs >= 1.25 * distinct):
             candidates.append((pairs, heading in words.TICKER, named, -j))
     return -max(candidates)[-1] if candidates else None
