@@ -24,7 +24,14 @@ def look_at_prices(prices: pd.DataFrame) -> None:
             f"Going by the name, these are not prices: {_some(odd)}. Each was taken as an asset. "
             "Choose the prices with read_prices(..., columns=[...]), or rename a true one."
         )
-    if _look_like_gains(prices.to_numpy()):
+    values = prices.to_numpy()
+    counting = (values % 1 == 0).all(axis=0) & (np.diff(values, axis=0) > 0).all(axis=0)
+    if len(values) > 20 and counting.any() and not counting.all():
+        warn(
+            f"{_some(list(map(repr, prices.columns[counting])))} holds whole numbers that only "
+            "rise, as row numbers do. It was taken as an asset. Drop it, if it is none."
+        )
+    if _look_like_gains(values):
         warn(
             "These prices hover around 1 and never drift away, as gains (1 + return) do. If they "
             "are gains, pass gains.cumprod(), which turns them into prices."

@@ -38,6 +38,7 @@ SEGMENT = frozenset(["EQ", "BE", "BL", "BT", "BZ", "IL", "SM", "ST", "SZ"])
 # What a price is called, best first. The vague words can also be the name of an asset.
 ADJUSTED = _words("""adj_close adjusted_close close_adj adjusted adj_price adjusted_price
     adj_close_price adjusted_closing_price tot_return_index_gross_dvds
+    dividend_adjusted_close cierre_ajustado fechamento_ajustado clôture_ajustée
     終値調整値 調整後終値 修正終値 수정종가 复权收盘价 后复权收盘价 前复权收盘价""")
 CLOSE = _words("""close close/last close_price closing_price px_last last_price prc prccd
     zamknięcie último cierre dernier clôture schluss schlusskurs zuletzt chiusura fechamento
@@ -83,8 +84,11 @@ def is_row_number(label: str, values: list[int]) -> bool:
     """
     if re.fullmatch(r"__index_level_\d+__|level_\d+|row_nr|Unnamed: 0(\.\d+)?", label):
         return True
-    # "index" may also be that of a stock market
-    return label == "index" and sorted(set(values)) in (values, values[::-1])
+    if label not in ("index", "row", "id", "no") or not values or len(set(values)) < len(values):
+        return False
+    # "index" may also be a stock market's, which wanders, and so comes back to the same numbers
+    crowded = len(values) > 20 and max(values) - min(values) < 10 * len(values)
+    return crowded or sorted(values) in (values, values[::-1])
 
 
 _MONTHS = """

@@ -148,7 +148,7 @@ def test_a_backtest_takes_its_prices_and_rates_by_the_same_door():
 FILTERED = mpo.examples.daily_prices().reset_index().iloc[40:400:3]
 
 
-@pytest.mark.parametrize("name", ["__index_level_0__", "index", "level_0", "Unnamed: 0"])
+@pytest.mark.parametrize("name", ["__index_level_0__", "index", "row", "level_0", "Unnamed: 0"])
 @pytest.mark.parametrize("dates", [["Date"], []])
 def test_the_row_numbers_of_a_filtered_table_are_no_asset(name, dates):
     table = FILTERED[[*dates, "NASDAQ", "Oil"]].assign(**{name: FILTERED.index})
@@ -160,6 +160,12 @@ def test_the_row_numbers_of_a_filtered_table_are_no_asset(name, dates):
         market = mpo.estimate_market(route)
         assert market.assets == expected.assets
         assert market.mean_gain == pytest.approx(expected.mean_gain)
+
+
+def test_row_numbers_that_are_shuffled_or_have_a_name_of_their_own():
+    assert "index" not in mpo.estimate_market(FILTERED.sort_values("Oil").reset_index()).assets
+    with pytest.warns(mpo.ModelWarning, match="'obs' holds whole numbers that only rise"):
+        mpo.read_prices(FILTERED.assign(obs=FILTERED.index))
 
 
 def test_a_batch_of_arrow_is_read_through_its_own_columns():
@@ -188,8 +194,11 @@ def test_an_adjusted_close_is_taken_or_else_pointed_out():
         return mpo.read_prices(io.StringIO(pd.DataFrame(columns).to_csv())).iloc[:, 0].tolist()
 
     assert read(終値=raw, 終値調整値=adjusted) == adjusted.tolist()
-    with pytest.warns(mpo.ModelWarning, match="columns='Korjattu'"):
-        assert read(Close=raw, Korjattu=adjusted) == raw.tolist()
+    for name in "Korjattu", "Close korjattu":
+        with pytest.warns(mpo.ModelWarning, match=f"columns='{name}'"):
+            assert read(Close=raw, **{name: adjusted}) == raw.tolist()
+    last_trade = raw * (1 + 0.001 * np.random.default_rng(0).standard_normal(len(raw)))
+    assert read(Close=raw, ltp=last_trade) == raw.tolist()
     assert read(Close=raw, Korjattu=raw, Muu=FILTERED.set_index("Date")["Oil"]) == raw.tolist()
 
 

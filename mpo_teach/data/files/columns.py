@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -84,11 +85,19 @@ def only_assets(labels: list[str]) -> bool:
     return "volume" not in fields and len(fields) <= (1 if price else 3)
 
 
-def unknown_columns(table: Table, tickers: int | None, chosen: list[Column]) -> dict[int, str]:
-    """Return the places and headings of numbers that were left out, but might be an asset's."""
+def unknown_columns(table: Table, tickers: int | None, chosen: list[Column]) -> list[str]:
+    """Return the headings of numbers that were left out, though they might be an asset's."""
+    return list(left_out(table, tickers, chosen, lambda _: True).values())
+
+
+def left_out(
+    table: Table, tickers: int | None, chosen: list[Column], is_asset: Callable[[str], bool]
+) -> dict[int, str]:
+    """Return the places and headings of unchosen numbers, but for known fields as in "A.Open"."""
 
     def known(name: str) -> bool:
-        field = _split_name(0, name).field or name
+        split = _split_name(0, name)
+        field = split.field if split.field and is_asset(split.asset) else name
         return plain(field) in words.FIELDS or words.names_no_price(name)
 
     left = set(_number_columns(table, tickers)) - {column.position for column in chosen}

@@ -11,7 +11,13 @@ import pandas as pd
 
 from mpo_teach.data.dates import read_dates
 from mpo_teach.data.files.cells import Sheet
-from mpo_teach.data.files.columns import Column, choose_columns, ticker_column, unknown_columns
+from mpo_teach.data.files.columns import (
+    Column,
+    choose_columns,
+    left_out,
+    ticker_column,
+    unknown_columns,
+)
 from mpo_teach.data.files.layout import Table, find_table, sample
 from mpo_teach.data.files.numbers import decimal_marks, is_code, is_missing, is_number, read_numbers
 from mpo_teach.data.tables import check_prices, check_returns, tidy, too_large_for_returns
@@ -81,24 +87,20 @@ def read_sheet(sheet: Sheet, name: str, request: Request, notes: list[str]) -> p
     else:
         frame = check_returns(_as_fractions(frame, table, columns, request.percent, notes))
     frame.attrs["headings"] = [name for c in columns for name in (c.asset, c.field, c.label)]
-    unknown = unknown_columns(table, tickers, columns)
-    frame.attrs["unknown"] = list(unknown.values())
+    frame.attrs["unknown"] = unknown_columns(table, tickers, columns)
     if request.what == "prices" and not request.columns:
-        _look_for_adjusted(table, tickers, columns, unknown, request.decimal or usual)
+        _look_for_adjusted(table, tickers, columns, request.decimal or usual)
     return frame
 
 
 def _look_for_adjusted(
-    table: Table,
-    tickers: int | None,
-    chosen: list[Column],
-    unknown: dict[int, str],
-    mark: str | None,
+    table: Table, tickers: int | None, chosen: list[Column], mark: str | None
 ) -> None:
-    """Warn of a column that moves with a raw close on most days, but not on all."""
+    """Warn of a column that moves with a raw close on most days, and yet drifts away from it."""
     raw = [column for column in chosen if plain(column.field) in CLOSE + VAGUE]
-    if not raw or not unknown or len(table.columns[0]) < 4:
+    if not raw or len(table.columns[0]) < 4:
         return
+    unknown = left_out(table, tickers, chosen, {column.asset for column in chosen}.__contains__)
     owners = np.array(
         table.columns[tickers] if tickers is not None else [""] * len(table.columns[0])
     )
@@ -114,11 +116,14 @@ def _look_for_adjusted(
         return np.diff(np.log(np.where(values > 0, values, np.nan))[order])[one_owner]
 
     for column, (j, heading) in islice(product(raw, unknown.items()), 400):
-        apart = abs(moves(j) - moves(column.position))
-        both = np.isfinite(apart)
-        if both.sum() < 3 or apart[both].max() < 0.002:  # the same, but for rounding
+        both = np.isfinite(moves(j) + moves(column.position))
+        own, apart = moves(column.position)[both], (moves(j) - moves(column.position))[both]
+        if len(own) < 3:
             continue
-        if np.median(apart[both]) < 0.1 * np.median(abs(moves(column.position)[both])):
+        # A dividend opens a gap that stays. Rounding, or the day's last trade, does not.
+        gap, usual = pd.Series(np.r_[0, apart.cumsum()]), np.median(abs(apart))
+        lasting = np.ptp(gap.rolling(5 if len(own) > 20 else 1).median().dropna())
+        if lasting > max(0.002, 10 * usual) and usual < 0.1 * np.median(abs(own)):
             warn(
                 f"The prices are those under {column.label!r}. But {heading!r} moves with them on "
                 "most dates and not on all, as a price does that is adjusted for splits and "
