@@ -14,10 +14,10 @@ from mpo_teach.model.problem import Problem, money_unit, required_wealth, target
 from mpo_teach.model.solution import DynamicSolution
 from mpo_teach.numerics import backends
 from mpo_teach.numerics.errors import InfeasibleError, SolverError
-from mpo_teach.numerics.hara import Hara
+from mpo_teach.numerics.hara import Hara, Power
 from mpo_teach.numerics.inputs import Array
 from mpo_teach.solvers.preferences import certainty_equivalent
-from mpo_teach.solvers.stages import FAR, Floor, first_grid, stages, typical_wealths
+from mpo_teach.solvers.stages import FAR, Floor, conflict, first_grid, stages, typical_wealths
 from mpo_teach.solvers.sweeps import TOO_COARSE, Audit, Delivered, Recursion
 from mpo_teach.solvers.targets import out_of_reach
 
@@ -53,6 +53,8 @@ class Search:
 
     def solve(self) -> DynamicSolution:
         """Refine the grids until the policy passes every check, or raise an error."""
+        if forced := self._with_nothing_to_spare():
+            return self.read(forced)
         roughly = True  # there is no use in hitting the target exactly while the grid still changes
         for _ in range(ROUNDS):
             result, miss = self._meet_target(1e-2 if roughly else 1e-8)
@@ -69,6 +71,21 @@ class Search:
                 self._check_range(result, miss)
                 return self.read(self._against_simple_policies(result, audit, allowed), audit)
         raise SolverError(TOO_COARSE)
+
+    def _with_nothing_to_spare(self) -> Delivered | None:
+        """If the withdrawals take exactly all, a power utility leaves only the safest policy."""
+        first = self.recursion.stages[0]
+        if (
+            not isinstance(self.utility, Power)
+            or self.recursion.w0 + first.flow > first.grid[0] + 1e-9
+        ):
+            return None
+        safest = next(self.recursion.simple_policies())
+        if safest.reached[-1][0].min() > self.utility.floor + 1e-9:  # a saver with nothing as yet
+            return None
+        if self.utility.rho >= 1:
+            raise conflict(self.problem, Floor(self.utility.floor))
+        return safest
 
     def loss(self, parameter: float) -> bellman.Value:
         """Return the loss of final wealth."""
@@ -167,8 +184,8 @@ class Search:
         risk, error, sure = self._risk(result), audit.error if audit else 0.0, None
         if not isinstance(self.measure, Disutility):
             risk, error = risk * unit**2, error * unit**2
-        elif self.utility and audit:
-            sure = -audit.value
+        elif self.utility:
+            sure = -audit.value if audit else -risk
             risk, nearby = self.measure(unit * np.array([sure, sure + error]))
             error = abs(nearby - risk)
         else:

@@ -21,7 +21,7 @@ from mpo_teach.numerics.hara import Power
 from mpo_teach.numerics.inputs import Array
 from mpo_teach.numerics.newton import best_holdings
 from mpo_teach.numerics.progress import tick
-from mpo_teach.solvers.stages import KEPT, Floor, conflict, holding_rules, solvency
+from mpo_teach.solvers.stages import KEPT, Floor, conflict, holding_rules, may_collapse, solvency
 from mpo_teach.solvers.sweeps import TOO_COARSE
 
 
@@ -39,9 +39,10 @@ def solve_by_period(
     T, n = problem.market.shape
     V = EquivalentCurve(np.array([0, 1.0]), np.array([0, -1.0]), -np.ones(2), utility)
     weights, safe = np.empty((T, n)), np.eye(n)[debt_assets(problem.market)]
+    risky = may_collapse(problem.market, floor)
     for k, (rules, _) in enumerate(holding_rules(problem)):
         tick(f"the weights of time {k}")
-        A = np.vstack([solvency(g[:, k], 0, floor.lognormal)[0], rules])
+        A = np.vstack([solvency(g[:, k], 0, risky[k])[0], rules])
         A[: len(p)] += KEPT * (utility.rho >= 1)
         starts = [x for x in (*weights[:k][-1:], safe[k]) if (A @ x).max() <= 1e-15]
         x = starts[0] if starts else _feasible(A, len(p))

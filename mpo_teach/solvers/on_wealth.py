@@ -20,7 +20,7 @@ from mpo_teach.solvers import homothetic, preferences
 from mpo_teach.solvers.embedding import Search
 from mpo_teach.solvers.options import refers_on
 from mpo_teach.solvers.solve import check_problem, refuse_cones, warn_of_odd_target
-from mpo_teach.solvers.stages import Floor, typical_wealths
+from mpo_teach.solvers.stages import Floor, may_collapse, typical_wealths
 from mpo_teach.solvers.sweeps import TOO_COARSE
 
 MAX_ASSETS, MAX_OUTCOMES, MAX_GAINS = 20, 2_000, 500_000
@@ -109,13 +109,16 @@ def _for_utility(
         floor, measure = Floor(utility.floor, lognormal), Disutility(function, utility.floor * unit)
         if homothetic.scales(problem, utility):
             return homothetic.solve_by_period(problem, measure, utility, *outcomes, floor)
-        return Search(problem, measure, outcomes, floor, utility).solve()
+        solution = Search(problem, measure, outcomes, floor, utility).solve()
+        _warn_of_ruin(problem, floor)
+        return solution
     if utility:
         return Search(problem, measure, outcomes, Floor(), utility).solve()
     lowest, ends = preferences.least_wealth(loss, typical, unit)
     if ends:
         measure = Disutility(function, (lowest - 1e-6 * typical) * unit)
     solution = Search(problem, measure, outcomes, Floor(lowest, ends and lognormal)).solve()
+    _warn_of_ruin(problem, Floor(lowest - 1e-6 * typical, ends and lognormal))
     preferences.warn_if_flat(loss, solution.expected_wealth[-1] / unit, typical, unit)
     return solution
 
@@ -142,6 +145,19 @@ def _without_shortfall(
     return replace(
         solution, problem=problem, measure=measure, risk=0.0, grid_error=0.0, **no_utility
     )
+
+
+def _warn_of_ruin(problem: Problem, floor: Floor) -> None:
+    """With no cash, a sum that must be paid later is safe only against the outcomes."""
+    still_to_come = np.r_[problem.cash_flows[:0:-1].cumsum()[::-1], 0] / money_unit(problem)
+    exposed = may_collapse(problem.market, floor).all(axis=1)
+    if (exposed & (still_to_come < floor.wealth - 1e-9)).any():
+        warn(
+            "No asset is riskless, so a lognormal path that is worse than every default outcome "
+            "can end where this utility is -inf. The figures leave out those rare paths, and "
+            "evaluate may meet one. Add cash to the market, give outcomes of your own, or use "
+            "risk=Shortfall(below)."
+        )
 
 
 def _warn_of_small_debts(solution: DynamicSolution) -> None:

@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 WHO_TAKES = {
     "risk": (
-        "It always minimises the variance. For CVaR or Shortfall, use solve_sampled or solve_tree; "
+        "It knows only the variance. For CVaR or Shortfall, use solve_sampled or solve_tree; "
         "solve_dynamic takes Shortfall too. For a frontier, call one of them for each target."
     ),
     "utility": "To maximise a utility, use solve_dynamic.",

@@ -47,6 +47,7 @@ def solve(problem: Problem, family: Family = AffineRecourse(), method: str = "au
     return solution
 
 
+@refers_on
 def max_target(problem: Problem, family: Family = AffineRecourse()) -> float:
     """Return Φ_ub, the highest target that the constraints allow, or inf if they set no limit.
 

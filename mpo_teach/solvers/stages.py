@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from mpo_teach.model.constraints import NoShortSelling
-from mpo_teach.model.market import debt_assets
+from mpo_teach.model.costs import charged_assets
+from mpo_teach.model.market import Market, debt_assets
 from mpo_teach.model.problem import Problem, money_unit
 from mpo_teach.model.rules import path_rules
 from mpo_teach.numerics import backends
@@ -100,20 +102,21 @@ def holding_rules(problem: Problem) -> list[tuple[Array, Array]]:
     return [(rule.after, rule.bound) for rule in rules]
 
 
-def solvency(g: Array, low: float, lognormal: bool) -> tuple[Array, Array]:
+def may_collapse(market: Market, floor: Floor) -> NDArray[np.bool_]:
+    """Mark the assets whose gain can be any positive number, shape (T, n). Cash is never one."""
+    return floor.lognormal & (market.volatility > 1e-9) & charged_assets(market.assets, market.cash)
+
+
+def solvency(g: Array, low: float, risky: NDArray[np.bool_]) -> tuple[Array, Array]:
     """Return rows Ax ≤ b that keep the next wealth at or above `low`, those of the outcomes first.
 
-    A lognormal gain can be any positive number. So no risky asset may be short, and the riskless
-    ones alone must reach `low`. If there are none, only the outcomes can be provided for.
+    No asset that `may_collapse` can be short, and the others alone must reach `low`. If there are
+    no others, only the outcomes can be provided for.
     """
-    risky = np.ptp(g, axis=0) > 0
-    if not lognormal:
-        return -g, np.full(len(g), -low)
-    if not risky.all():
-        g = np.vstack([g, g[0] * ~risky])
-    return -np.vstack([g, np.diag(1.0 * risky)[risky]]), np.r_[
-        np.full(len(g), -low), 0 * g[0, risky]
-    ]
+    if risky.any() and not risky.all():
+        g = np.vstack([g, np.unique(g * ~risky, axis=0)])
+    long = np.eye(len(risky))[risky]
+    return -np.vstack([g, long]), np.r_[np.full(len(g), -low), np.zeros(len(long))]
 
 
 def stages(problem: Problem, outcomes: Array, floor: Floor) -> list[Stage]:
@@ -122,6 +125,7 @@ def stages(problem: Problem, outcomes: Array, floor: Floor) -> list[Stage]:
     rules, safe_asset = holding_rules(problem), debt_assets(market)
     long_only = any(isinstance(c, NoShortSelling) for c in problem.constraints)
     typical, low, high = typical_wealths(problem), floor.wealth, np.inf
+    risky = may_collapse(market, floor)
     found: list[Stage] = []
     for k in reversed(range(market.periods)):
         tick(f"the constraints of time {k}")
@@ -130,7 +134,7 @@ def stages(problem: Problem, outcomes: Array, floor: Floor) -> list[Stage]:
         totals, x = bare = _reach(A, b, far, problem, Floor())
         # With no short selling and no negative gain, wealth stays above 0 by itself
         if guarded := low > -np.inf and not (long_only and low <= 0 <= g.min()):
-            rows, bounds = solvency(g, low, floor.lognormal)
+            rows, bounds = solvency(g, low, risky[k])
             A, b = np.vstack([A, rows]), np.r_[b, bounds]
         if high < np.inf:
             A, b = np.vstack([A, g]), np.r_[b, np.full(len(g), high)]

@@ -15,6 +15,7 @@ from mpo_teach.model.market import check_market_size
 from mpo_teach.model.problem import Problem
 from mpo_teach.numerics import inputs
 from mpo_teach.numerics.errors import InputError, warn
+from mpo_teach.solvers.options import refers_on
 from mpo_teach.solvers.solve import warn_of_arbitrage, warn_of_odd_target
 from mpo_teach.studies.history import History
 from mpo_teach.studies.replanning import ShrinkingHorizon
@@ -28,6 +29,7 @@ from mpo_teach.studies.schedule import (
 from mpo_teach.studies.walk import Backtest, Walk
 
 
+@refers_on
 def backtest(
     prices: Any,
     start: Any = None,

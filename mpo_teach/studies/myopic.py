@@ -9,12 +9,14 @@ from mpo_teach.model.policies import WealthPolicy
 from mpo_teach.model.problem import Problem, required_wealth
 from mpo_teach.model.solution import Solution
 from mpo_teach.numerics.errors import InfeasibleError, InputError
+from mpo_teach.solvers.options import refers_on
 from mpo_teach.solvers.solve import check_problem, prepare, warn_of_arbitrage, warn_of_odd_target
 from mpo_teach.studies.remaining import carried, periods_of
 
 SHARE_CONSTRAINTS = (NoShortSelling, MaxShare, ShareLimits)  # the same at any wealth
 
 
+@refers_on
 def repeated_markowitz(problem: Problem) -> Solution:
     """Ask each period for the gain Φ^(1/T) at least variance, and rebalance to those shares.
 

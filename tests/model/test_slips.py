@@ -193,6 +193,7 @@ def test_a_policy_answers_for_a_single_path(name):
         (lambda: mpo.solve(PAPER, risk=mpo.CVaR()), "solve_sampled or solve_tree"),
         (lambda: mpo.solve(PAPER, mpo.CVaR()), "solve_sampled or solve_tree"),
         (lambda: mpo.frontier(PAPER, risk=mpo.Shortfall(1)), "for each target"),
+        (lambda: mpo.backtest(None, risk=mpo.CVaR()), "solve_sampled or solve_tree"),
         (lambda: mpo.solve(PAPER, utility=np.log), "solve_dynamic"),
         (lambda: mpo.solve_sampled(PAPER, GAINS, utility=np.log), "solve_dynamic"),
         (lambda: mpo.solve_dynamic(PAPER, cost_rate=0.01), "solve_sampled or solve_tree"),

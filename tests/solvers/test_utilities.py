@@ -204,6 +204,35 @@ def test_where_debt_cannot_be_ruled_out_power_utility_names_what_can_weigh_it():
         mpo.solve_dynamic(retiree, utility=mpo.PowerUtility(3))
 
 
+def test_with_no_cash_a_later_withdrawal_is_safe_only_on_the_outcomes():
+    market = mpo.Market([1.07, 1.04], np.diag([0.04, 0.01]), 2)
+    with pytest.warns(mpo.ModelWarning, match="No asset is riskless"):
+        mpo.solve_dynamic(mpo.Problem(market, [100, 0], cash_flows=[0, -40]), utility=np.log)
+    saver = mpo.Problem(market, [100, 0], cash_flows=[-40, 40])
+    assert mpo.solve_dynamic(saver, utility=np.log).chance_of_debt == 0
+
+
+@pytest.mark.parametrize("deviation", [3e-15, 1e-4])
+def test_a_saver_may_borrow_cash_whose_rate_was_estimated(deviation):
+    sure = stock(1.1, 0.25, 1.02, 5, cash_flows=[1] * 5)
+    market = replace(sure.market, covariance=np.diag([0.25**2, deviation**2]))
+    first, second = (
+        mpo.solve_dynamic(problem, utility=mpo.PowerUtility(2)).expected_holdings[0]
+        for problem in (sure, replace(sure, market=market))
+    )
+    assert second == approx(first, rel=2e-3) and first[1] < -1
+
+
+@pytest.mark.parametrize("T", [4, 10])
+def test_withdrawals_that_take_exactly_everything(T):
+    spender = stock(1.07, 0.18, 1, T, 100, cash_flows=[-100 / T] * T, constraints=LONG)
+    with pytest.raises(mpo.InfeasibleError, match="end above 0"):
+        mpo.solve_dynamic(spender, utility=np.log)
+    solution = mpo.solve_dynamic(spender, utility=np.sqrt)
+    assert solution.expected_holdings[:, 0] == approx(0, abs=1e-9)
+    assert solution.expected_utility == approx(0, abs=1e-6)
+
+
 @pytest.mark.parametrize("utility", [lambda w: -1 / w, lambda w: -1 / w - w**-2.0])
 def test_a_debt_scores_minus_infinity_on_fresh_paths(utility):
     solution = mpo.solve_dynamic(stock(1.1, 0.2, 1, 1), [[1.3, 1], [0.9, 1]], utility=utility)
