@@ -115,10 +115,12 @@ def _for_utility(
     if utility:
         return Search(problem, measure, outcomes, Floor(), utility).solve()
     lowest, ends = preferences.least_wealth(loss, typical, unit)
+    # A steep power is vast just before it ends, which is nearly always at 0
+    end = 0.0 if abs(lowest) < 0.01 * typical else lowest - 1e-6 * typical
     if ends:
-        measure = Disutility(function, (lowest - 1e-6 * typical) * unit)
+        measure = Disutility(function, end * unit)
     solution = Search(problem, measure, outcomes, Floor(lowest, ends and lognormal)).solve()
-    _warn_of_ruin(problem, Floor(lowest - 1e-6 * typical, ends and lognormal))
+    _warn_of_ruin(problem, Floor(end, ends and lognormal))
     preferences.warn_if_flat(loss, solution.expected_wealth[-1] / unit, typical, unit)
     return solution
 

@@ -129,7 +129,7 @@ def _warn_of_heavy_tails(values: dict[str, Array]) -> None:
             continue
         few = np.searchsorted(parts.cumsum(), parts.sum() / 2) + 1
         # A measure of the tail looks at few paths by design, so count among those
-        if few < min(0.025 * np.count_nonzero(parts), 500) or (few <= 3 and len(each) >= 1000):
+        if few < min(0.025 * np.count_nonzero(parts), 250) or (few <= 3 and len(each) >= 1000):
             warn(
                 f"Just {few} of the {len(each):,} paths make up half of the measured {name}. With "
                 "so heavy a tail it may be far off, and its standard error too small. Draw many "

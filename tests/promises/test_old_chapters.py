@@ -2,6 +2,7 @@
 
 import ast
 import tomllib
+import warnings
 
 import matplotlib.pyplot as plt
 import pytest
@@ -29,6 +30,8 @@ def test_an_old_chapter_and_its_worked_solutions_run(release, name, capsys):
     if not path.exists():
         pytest.skip("This chapter came after that release.")
     namespace = {"__name__": "__main__", "display": lambda *shown: None}
+    if name.startswith("06"):  # exercise 6.7 measures an infinite variance, and is now told so
+        warnings.filterwarnings("ignore", "Just .* paths make up half", mpo.ModelWarning)
     with as_a_notebook(path):
         for cell in cells(path):
             if tagged(cell, "nbval-check-output"):
