@@ -34,10 +34,6 @@ def _osqp_flag() -> Callable[[], int]:
 
 def run_clarabel(solver: Any) -> Any:
     """Solve, but stop after the current iteration if interrupted. Left alone, Clarabel runs on."""
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        return solver.solve()
-    # Clarabel drops an exception raised in its callback, so note the signal and handle it after
     signals: list = []
 
     def after_each_iteration(state: Any) -> bool:
@@ -45,6 +41,10 @@ def run_clarabel(solver: Any) -> Any:
         return bool(signals)
 
     solver.set_termination_callback(after_each_iteration)
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        return solver.solve()
+    # Clarabel drops an exception raised in its callback, so note the signal and handle it after
     signal.signal(signal.SIGINT, lambda *arguments: signals.append(arguments))
     try:
         result = solver.solve()

@@ -1,5 +1,6 @@
 """A long solve shows that it is alive, and a short one says nothing."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -34,5 +35,6 @@ def test_progress_is_shown_only_after_the_delay(name, monkeypatch, capsys):
     quiet = solve()
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(progress, "DELAY", 0)
-    assert solve().risk == quiet.risk
+    with ThreadPoolExecutor() as pool:  # where no signal can be caught, it must show all the same
+        assert pool.submit(solve).result().risk == quiet.risk
     assert sign in capsys.readouterr().err
