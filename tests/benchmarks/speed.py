@@ -311,7 +311,7 @@ def slider():
 
 
 def demos():
-    from tests.benchmarks.demos import RELEASE, seconds_for_each_demo
+    from tests.benchmarks.demos import RELEASES, seconds_for_each_demo
     from tests.book.browsing import CHROMIUM
 
     work = "From the menu to a demo's picture"
@@ -323,7 +323,7 @@ def demos():
     note = f"medians of {len(times)} demos; our slowest takes {max(ours):.1f} s, "
     note += f"and our menu {to_menu:.1f} s, once"
     medians = map(statistics.median, (ours, theirs))
-    yield report(work, f"the first release, `{RELEASE}`", *medians, faster=3, accuracy=note)
+    yield report(work, f"the first release, `{RELEASES[0]}`", *medians, faster=3, accuracy=note)
 
 
 ROWS = [literal, assets, periods, frontiers, backtests, history, tables, paths]
