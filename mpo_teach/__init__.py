@@ -10,7 +10,7 @@ from typing import Any
 from mpo_teach.data import examples, sample
 from mpo_teach.data.estimation import estimate_market
 from mpo_teach.data.files import read_prices, read_returns
-from mpo_teach.data.scenarios import exact_tree, sampled_tree
+from mpo_teach.errors import InfeasibleError, InputError, ModelWarning, SolverError
 from mpo_teach.model import bases
 from mpo_teach.model.constraints import (
     ChanceNoShortSelling,
@@ -22,37 +22,41 @@ from mpo_teach.model.constraints import (
     TurnoverLimit,
     WealthFloor,
 )
-from mpo_teach.model.families import AffineRecourse, OpenLoop, WealthFeedback
 from mpo_teach.model.market import Market
-from mpo_teach.model.measures import CVaR, PowerUtility, Shortfall, Variance
 from mpo_teach.model.moments import covariance_terms, moments
-from mpo_teach.model.policies import AffinePolicy, ConstantMix, WealthPolicy
+from mpo_teach.model.policies import (
+    AffinePolicy,
+    AffineRecourse,
+    ConstantMix,
+    OpenLoop,
+    WealthFeedback,
+    WealthPolicy,
+)
 from mpo_teach.model.problem import Problem
-from mpo_teach.model.simulation import Simulation, simulate
+from mpo_teach.model.risk import CVaR, Shortfall, Variance
+from mpo_teach.model.simulation import Simulation, evaluate, simulate
 from mpo_teach.model.solution import Solution
-from mpo_teach.model.tree import Tree
+from mpo_teach.model.tree import Tree, exact_tree, sampled_tree
+from mpo_teach.model.utility import PowerUtility
 from mpo_teach.moved import keep_old_names as _keep_old_names
-from mpo_teach.numerics.errors import InfeasibleError, InputError, ModelWarning, SolverError
-from mpo_teach.solvers.from_paths import solve_sampled
 from mpo_teach.solvers.solve import max_target, solve
-from mpo_teach.studies.backtest import backtest
-from mpo_teach.studies.evaluate import evaluate
+from mpo_teach.studies.backtest import Backtest, backtest
 from mpo_teach.studies.frontier import Frontier, frontier
-from mpo_teach.studies.myopic import repeated_markowitz
-from mpo_teach.studies.replanning import ShrinkingHorizon
-from mpo_teach.studies.walk import Backtest
+from mpo_teach.studies.repeated_markowitz import repeated_markowitz
+from mpo_teach.studies.shrinking_horizon import ShrinkingHorizon
 
 _keep_old_names()
 
 # These are slow to load, most for cvxpy, matplotlib or ipywidgets, so they wait until first use
 _LAZY = {
-    "Choice": "classroom.explorers",
-    "Slider": "classroom.explorers",
+    "Choice": "classroom.explorer.controls",
+    "Slider": "classroom.explorer.controls",
     "check": "classroom.exercises",
-    "explorer": "classroom.explorers",
+    "explorer": "classroom.explorer.explorer",
     "plot": "classroom.plot",
-    "solve_dynamic": "solvers.on_wealth",
-    "solve_tree": "solvers.at_nodes",
+    "solve_dynamic": "solvers.dynamic",
+    "solve_sampled": "solvers.sampled",
+    "solve_tree": "solvers.tree",
 }
 
 __all__ = [

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, null_space
 from scipy.optimize import linprog, lsq_linear, nnls
 
 import mpo_teach as mpo
-from mpo_teach.solvers.weights import weights
+from mpo_teach.solvers.solve import weights
 
 FEASIBLE = 1e-8  # of the largest holding, or of the money paid in
 OPTIMAL = 1e-6  # of the risk

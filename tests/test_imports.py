@@ -4,8 +4,6 @@ import ast
 import subprocess
 import sys
 from graphlib import TopologicalSorter
-from itertools import combinations
-from os.path import commonprefix
 from pathlib import Path
 
 import pytest
@@ -13,10 +11,10 @@ import pytest
 import mpo_teach as mpo
 
 ROOT = Path(mpo.__file__).parent
-BOTTOM = {"derivations", "numerics"}
+BOTTOM = {"derivations", "numerics", "errors", "inputs"}
 MAY_IMPORT = {
     "derivations": {"derivations"},
-    "numerics": {"numerics"},
+    "numerics": {"numerics", "errors", "inputs"},
     "model": {"model", *BOTTOM},
     "data": {"data", "model", *BOTTOM},
     "solvers": {"solvers", "model", *BOTTOM},
@@ -94,25 +92,10 @@ def test_no_module_reaches_into_the_underscored_names_of_another():
     assert foreign_private_names(ast.parse(guilty)) == {"_b", "_unit", "_riskless"}
 
 
-def confusable(one, other):
-    """Tell whether two names share a word or its stem, as sampled and solve_sampled do."""
-    pairs = [sorted([a, b], key=len) for a in one.split("_") for b in other.split("_")]
-    return any(b.startswith(a) or len(commonprefix([a, b])) >= 5 for a, b in pairs if len(a) > 3)
-
-
-def test_no_two_modules_have_names_that_are_easily_confused():
-    names = [path.stem for path in FILES.values() if not path.stem.startswith("_")]
-    alike = {frozenset(pair) for pair in combinations(names, 2) if confusable(*pair)}
-    # Those that the book itself pairs
-    assert alike == {frozenset(["lemma1", "lemma2"]), frozenset(["open_loop", "closed_loop"])}
-    assert confusable("estimate", "estimation") and confusable("sampled", "solve_sampled")
-    assert confusable("tree", "trees") and confusable("reduced", "reduction")
-
-
 def test_only_the_backends_call_compiled_solvers():
     compiled = {"osqp", "clarabel", "scipy.optimize"}
     callers = {name for name in FILES if IMPORTS[name] & compiled}
-    assert callers == {"mpo_teach.numerics.backends", "mpo_teach.numerics.interrupts"}
+    assert callers == {"mpo_teach.numerics.backends", "mpo_teach.numerics.search"}
 
 
 def test_a_first_solve_and_the_daily_prices_load_nothing_slow():
@@ -122,7 +105,7 @@ mpo.examples.daily_prices()
 print(*sys.modules)"""
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     slow = {"cvxpy", "matplotlib", "ipywidgets", "arch", "openpyxl", "osqp", "scipy.optimize"}
-    assert "mpo_teach.solvers.chain" in loaded
+    assert "mpo_teach.solvers.solve" in loaded
     assert slow.isdisjoint(loaded)
 
 

@@ -7,8 +7,8 @@ import ipywidgets as widgets
 import matplotlib.pyplot as plt
 
 import mpo_teach as mpo
-from mpo_teach.classroom.demos import Demo, all_demos
-from mpo_teach.classroom.explorers import PROJECTOR, Explorer
+from mpo_teach.classroom.course.demos import Demo, all_demos
+from mpo_teach.classroom.explorer.explorer import PROJECTOR, Explorer
 from mpo_teach.model.display import as_html
 
 

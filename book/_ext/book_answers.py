@@ -7,8 +7,7 @@ from html import escape
 import numpy as np
 from nbformat import NotebookNode, v4
 
-from mpo_teach.classroom.exercises import LOOKS
-from mpo_teach.classroom.key import Key, describe, key_of, outcomes
+from mpo_teach.classroom.exercises import LOOKS, Key, describe, key_of, outcomes
 
 CHECK = re.compile(r"""mpo\.check\(["'](\w+\.\d+)["']""")
 HOW = (  # by the number of the answer's dimensions

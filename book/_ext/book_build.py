@@ -24,7 +24,7 @@ from sphinx.util.logging import getLogger
 from traitlets.config import Config
 
 from mpo_teach.classroom.book import NOTEBOOKS
-from mpo_teach.classroom.explorers import PREBUILD, WIDGET
+from mpo_teach.classroom.explorer.explorer import PREBUILD, WIDGET
 
 PAGE_LIMIT = 3_000_000  # bytes
 # These start first, or one core would end up waiting

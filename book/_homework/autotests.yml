@@ -5,7 +5,7 @@ python3:
     import json as _json, warnings as _warnings
     import numpy as np
     import mpo_teach as mpo
-    from mpo_teach.classroom.scoring import Trials as _Trials
+    from mpo_teach.classroom.course.homework_tests import Trials as _Trials
     _warnings.simplefilter("ignore")  # nbgrader gives no points to a test that prints a warning
     _trials = _Trials(globals().pop("_partial_credit", False))
   dispatch: "'default'"

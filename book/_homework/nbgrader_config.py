@@ -7,5 +7,5 @@ c.CourseDirectory.course_id = "mpo"
 c.ExecutePreprocessor.timeout = 600
 c.Execute.timeout = 600
 # Mark a notebook whose cells were copied or deleted. Give partial credit, and ignore stderr.
-c.Autograde.sanitize_preprocessors.insert(0, "mpo_teach.classroom.submissions.RestoreCells")
-c.Autograde.autograde_preprocessors.insert(1, "mpo_teach.classroom.submissions.AwardCredit")
+c.Autograde.sanitize_preprocessors.insert(0, "mpo_teach.classroom.course.marking.RestoreCells")
+c.Autograde.autograde_preprocessors.insert(1, "mpo_teach.classroom.course.marking.AwardCredit")

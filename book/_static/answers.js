@@ -1,6 +1,6 @@
 // Judges what is typed into the boxes that book/_ext/book_answers.py has put into the page.
 {
-  // mpo_teach/classroom/typed.py reads text by the same patterns, in the same order
+  // mpo_teach/classroom/exercises.py reads text by the same patterns, in the same order
   const DECIMAL = String.raw`[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?`;
   const NUMBER = new RegExp(`^(${DECIMAL})(?:/(${DECIMAL}))?(%?)$`, "i");
   const THOUSANDS = /(^|[^\d.])[1-9]\d{0,2}(?:,\d{3})+(?!\d)/g;

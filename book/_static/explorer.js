@@ -1,4 +1,4 @@
-// Switches between the frames that mpo_teach/classroom/prebuilt.py has put into the page.
+// Switches between the frames that mpo_teach/classroom/explorer/prebuilt.py has put into the page.
 for (const form of document.querySelectorAll("form.explorer")) {
   const { controls, pictures, frames, messages } = JSON.parse(
     form.querySelector("script").textContent,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.errors import InputError
 
 NOTEBOOKS = "[0-9AB]*.ipynb"  # the chapters by number, and then the two primers
 PYTHON = re.compile(r"^```python\n(.*?)^```\n*", re.MULTILINE | re.DOTALL)

@@ -8,8 +8,10 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from mpo_teach.data.words import MONTH, fold
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.data.words import DATE, MONTH, fold, plain
+from mpo_teach.errors import InputError, warn
+from mpo_teach.inputs import Array
+from mpo_teach.model.display import counted
 
 _TIME = re.compile(r"(?:t|[\s,]+)\d{1,2}:\d\d.*$")
 _FILLER = re.compile(
@@ -180,3 +182,139 @@ def _refuse_damage(cells: list[str], days: np.ndarray, mixed: bool) -> None:
     short = re.fullmatch(r"[^\W\d]+\W+\d\d?", cells[0])
     if short and (len(steps) == 0 or np.median(abs(steps)) > 100):
         raise InputError(f"dates such as {cells[0]!r} lack a year. Write them as 2024-01-31.")
+
+
+def as_dates(index: pd.Index, what: str) -> pd.Index:
+    """Return labels as local dates with no time zone, or as they are if they only count rows."""
+    if index.dtype.kind in "iuf":
+        return _numbered(index, what)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    dates = index
+    if not isinstance(index, pd.DatetimeIndex):
+        # Cut off "-05:00": the date on the exchange's own clock is the one that counts.
+        text = index.astype(str).str.replace(
+            r"(:\d\d(?:\.\d+)?) ?(Z|[+-][\d:]+)$", r"\1", regex=True
+        )
+        dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
+        if dates.hasnans and not index.hasnans:
+            try:
+                dates = read_dates(list(text), None, [])
+            except InputError as error:
+                raise InputError(f"{what}: {error} The options are those of read_prices.") from None
+    if dates.hasnans:
+        row = int(index.isna().argmax())
+        raise InputError(f"{what}: row {row + 1} has no date. Give it one, or drop the row.")
+    return dates.tz_localize(None)
+
+
+def _numbered(index: pd.Index, what: str) -> pd.Index:
+    """Read numbers such as 2024, 20240131 or Unix times. Any others keep the order given."""
+    numbers, named = index.to_numpy(dtype=float, na_value=np.nan), plain(str(index.name)) in DATE
+    # Rows 1900 to 1990 of a longer table are not years
+    row_numbers = isinstance(index, pd.RangeIndex) and index.name is None and len(index) > 12
+    if len(index) and (numbers % 1 == 0).all() and not row_numbers:
+        dates = compact_dates(numbers)
+        if dates is None and named and numbers.min() >= 10_000 and numbers.max() < 100_000:
+            dates = unix_times(86_400 * (numbers - 25_569))  # a spreadsheet's count of days
+        if dates is None:
+            dates = unix_times(numbers)
+        if dates is not None:
+            return dates
+    if len(index) > 1 and index.is_monotonic_decreasing and (named or numbers.min() > 1700):
+        warn(
+            f"{what}: the labels run down from {index[0]} to {index[-1]}, and the rows were kept "
+            "in that order. If the newest comes first, reverse them with .iloc[::-1] and give "
+            "them dates. If the order is right, use .reset_index(drop=True)."
+        )
+    return index
+
+
+def compact_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """Read whole numbers as 2024, 202401 or 20240131, if every one is such a date."""
+    for scale, form in (1, "%Y"), (100, "%Y%m"), (10_000, "%Y%m%d"):
+        if 1700 * scale <= numbers.min() and numbers.max() < 2100 * scale:
+            dates = pd.to_datetime(numbers.astype(int).astype(str), format=form, errors="coerce")
+            return None if dates.hasnans else dates
+    return None
+
+
+DAY = pd.Timedelta(days=1)
+SPACINGS = {"daily": 252, "daily, with weekends": 365, "weekly": 52, "monthly": 12, "quarterly": 4}
+
+
+def days_between(dates: pd.Index) -> Array:
+    """Return the days from each date to the next."""
+    return np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+
+
+def spacing(dates: pd.Index) -> tuple[str, float]:
+    """Return a word for how far apart the dates are, and how many rows that makes a year."""
+    days = days_between(dates)
+    typical = np.quantile(days, 0.5, method="lower")
+    usual = days[days <= 1.5 * typical + 12].mean()  # a hole says nothing of the spacing
+    rows = 365.25 / usual
+    if np.median(days) == 1:  # a few rows say little about weekends, unless some fall on one
+        counts = np.bincount(dates.day_of_week, minlength=7)
+        if len(dates) > 20 and (counts > counts.max() / 2).sum() == 6:
+            return "daily, six days a week", rows
+        rows = 365 if (dates.day_of_week >= 5).mean() > 0.25 else 252
+    for name, count in SPACINGS.items():
+        if abs(np.log(rows / count)) < 0.15:
+            return name, count
+    return f"{usual:.3g} days apart", rows
+
+
+def month_ends(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Return the last row of each calendar month. The final month counts only if it is over."""
+    step = pd.Timedelta(days=np.median(days_between(dates)))
+    following = dates[-1] + step
+    if step == DAY:
+        while following.month == dates[-1].month and _closed(following, dates):
+            following += DAY
+    elif (dates.day_of_week < 5).all():
+        following = pd.offsets.BDay().rollforward(following)
+    months = dates.append(pd.DatetimeIndex([following])).to_numpy().astype("M8[M]")
+    return np.flatnonzero(months[1:] != months[:-1])
+
+
+def _closed(date: pd.Timestamp, dates: pd.DatetimeIndex) -> bool:
+    """Say whether a date is on the weekend, or is a holiday on which the table never has a row."""
+    if date.day_of_week not in dates.day_of_week:
+        return True
+    past = pd.date_range(dates[0].normalize(), dates[-1])
+    past = past[past.day_of_week.isin(dates.day_of_week)]
+    easters = pd.date_range(str(dates[0].year), f"{date.year}-12-31", freq=pd.offsets.Easter())
+    same_month, last_week = past.month == date.month, past.days_in_month - past.day < 7
+    # As 31 December, as Good Friday, and as the last Monday of May
+    namesakes = [
+        past[same_month & (past.day == date.day)],
+        past[past.isin(easters + (date.normalize() - easters[-1]))],
+        past[same_month & last_week & (past.day_of_week == date.day_of_week)],
+    ]
+    return any(len(days) and not days.isin(dates.normalize()).any() for days in namesakes)
+
+
+def period_length(dates: pd.Index, rows: int) -> str | None:
+    """Say how long so many rows last, as in "3 months", or return None if there are no dates."""
+    if not isinstance(dates, pd.DatetimeIndex):
+        return None
+    name, per_year = spacing(dates)
+    days = 365.25 * rows / per_year
+    for unit, length in {"year": 365.25, "month": 365.25 / 12}.items():
+        if (count := round(days / length)) and abs(days / length / count - 1) < 0.03:
+            return counted(count, unit)
+    if name == "weekly" or name.startswith("daily"):
+        unit = "week" if name == "weekly" else "day" if per_year == 365 else "trading day"
+        return counted(rows, unit)
+    return f"about {days:.3g} days"
+
+
+def when(label: object) -> str:
+    """Name a row, as in "on 2024-01-31" or "in row 7"."""
+    return f"on {day(label)}" if isinstance(label, pd.Timestamp) else f"in row {label}"
+
+
+def day(label: object) -> str:
+    """Write a row's label, leaving out a time of midnight."""
+    return str(label).removesuffix(" 00:00:00")

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpo_teach.data.calendar import period_length, spacing
-from mpo_teach.data.gaps import complete_prices
-from mpo_teach.data.intake import prices_in
-from mpo_teach.data.suspects import look_at_dependence, look_at_prices
+from mpo_teach import inputs
+from mpo_teach.data.dates import period_length, spacing
+from mpo_teach.data.diagnostics import look_at_dependence, look_at_prices
+from mpo_teach.data.files.reader import prices_in
+from mpo_teach.data.tables import complete_prices
 from mpo_teach.derivations import shrinking
+from mpo_teach.errors import InputError, warn
+from mpo_teach.inputs import Array, Assets
 from mpo_teach.model.market import Market, check_market_size
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import InputError, warn
-from mpo_teach.numerics.inputs import Array, Assets
 
 CASH = "Cash"
 MAX_ROWS_PER_PERIOD = 100_000

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from mpo_teach import inputs
+from mpo_teach.data.diagnostics import look_at_returns
 from mpo_teach.data.estimation import cash_gain
-from mpo_teach.data.intake import returns_in
-from mpo_teach.data.suspects import look_at_returns
-from mpo_teach.model.market import Market, check_market
-from mpo_teach.model.outcomes import correlate, lognormal_gains
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import InputError, warn
-from mpo_teach.numerics.inputs import Array
+from mpo_teach.data.files.reader import returns_in
+from mpo_teach.errors import InputError, warn
+from mpo_teach.inputs import Array
+from mpo_teach.model.market import Market, check_market, correlate, lognormal_gains
 
 __all__ = [
     "autoregressive",

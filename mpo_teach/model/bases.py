@@ -3,6 +3,7 @@
 Each maps the past gains, shape (N, k, n), to features, shape (N, m). So may any function of yours.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import comb, prod
@@ -10,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import InputError
-from mpo_teach.numerics.inputs import Array
+from mpo_teach import inputs
+from mpo_teach.errors import InputError
+from mpo_teach.inputs import Array
 
 __all__ = ["PiecewiseLinear", "Polynomial", "compounded", "full_memory", "last_gain"]
 
@@ -83,3 +84,21 @@ class PiecewiseLinear:
     def __call__(self, history: Array) -> Array:
         g = history[:, -1]
         return np.hstack([g, *(np.maximum(g - knot, 0) for knot in self.knots)])
+
+
+def guarded(basis: Callable[[Array], Any], centre: Any = 0.0) -> Callable[[Array], Array]:
+    """Return a basis that checks the output of this one, and subtracts `centre` from it."""
+
+    def checked(history: Array) -> Array:
+        # A copy holds no trace of the later gains, and the basis can do no harm to ours
+        f = inputs.numbers(basis(history.copy()), "The output of the basis", copy=False)
+        if f.ndim != 2 or len(f) != len(history) or np.shape(centre) not in ((), f.shape[1:]):
+            m = np.size(centre) if np.ndim(centre) else "m"
+            raise InputError(
+                f"The basis turned a history of shape {history.shape} into shape {f.shape}; "
+                f"expected ({len(history)}, {m}), a row of features for each path. For one "
+                "feature, return f[:, None]."
+            )
+        return f - centre
+
+    return checked

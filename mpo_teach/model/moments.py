@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mpo_teach import inputs
 from mpo_teach.derivations import lemma2, reduction
+from mpo_teach.errors import warn
+from mpo_teach.inputs import Array
 from mpo_teach.model.display import ShownAsTable
 from mpo_teach.model.policies import AffinePolicy, WealthPolicy, starting_holdings
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import warn
-from mpo_teach.numerics.inputs import Array
 
 
 class CovarianceTerms(NamedTuple):

@@ -13,15 +13,56 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpo_teach import inputs
 from mpo_teach.derivations import lemma1, lemma2
+from mpo_teach.errors import InputError, warn
+from mpo_teach.inputs import Array, Assets
+from mpo_teach.model.bases import guarded
 from mpo_teach.model.display import ShownAsTable
 from mpo_teach.model.market import Market, check_market, debt_assets
 from mpo_teach.model.problem import Problem, money_unit
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.averages import guarded
-from mpo_teach.numerics.curves import straight
-from mpo_teach.numerics.errors import InputError, warn
-from mpo_teach.numerics.inputs import Array, Assets
+from mpo_teach.numerics.interpolation import straight
+
+
+@dataclass(frozen=True)
+class OpenLoop:
+    """Section 3.2: every trade is fixed at time 0, u(k) = ū(k)."""
+
+    name = "Open loop"
+
+
+@dataclass(frozen=True)
+class AffineRecourse:
+    """Section 5: each trade reacts to the latest surprises, u(k) = ū(k) + Σᵢ Θᵢ(k) g̃(i).
+
+    Parameters
+    ----------
+    memory : int
+        How many periods a surprise is remembered. 1 is the paper's rule (7); T - 1 or more is
+        the full rule (6).
+    """
+
+    memory: int = 1
+
+    def __post_init__(self) -> None:
+        vars(self)["memory"] = inputs.whole(self.memory, "memory")
+
+    @property
+    def name(self) -> str:
+        return "Affine recourse" + (f", memory {self.memory}" if self.memory > 1 else "")
+
+
+@dataclass(frozen=True)
+class WealthFeedback:
+    """x⁺(k) = y(k) + h(k) (w(k) - E w(k)): hold the plan, and park any lead or lag in h(k).
+
+    With independent gains and constraints on expected holdings, no causal policy has less risk.
+    """
+
+    name = "Wealth feedback"
+
+
+Family = OpenLoop | AffineRecourse | WealthFeedback
 
 
 def on_any_paths(trades: Callable[[Any, Array, Array], Array]) -> Callable[..., Array]:

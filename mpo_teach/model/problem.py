@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mpo_teach.model.constraints import Constraint
-from mpo_teach.model.inequalities import budget, rows_of
+from mpo_teach import inputs
+from mpo_teach.errors import InputError
+from mpo_teach.inputs import Array
+from mpo_teach.model import constraints as kinds
+from mpo_teach.model.constraint_rows import ROUNDING, Rows, Rules, places, rows, stack
+from mpo_teach.model.constraints import Constraint, WealthFloor, budget, rows_of
 from mpo_teach.model.market import Market, check_market
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import InputError
-from mpo_teach.numerics.inputs import Array
-from mpo_teach.numerics.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -169,3 +170,84 @@ def with_target(problem: Problem, target: float | None) -> Problem:
 def _each_period(value: Any, name: str, default: Any) -> Array:
     array = inputs.numbers(default if value is None else value, name)
     return inputs.shaped(array, name, default.shape)
+
+
+def check_problem(problem: Problem) -> None:
+    """Refuse anything but a Problem."""
+    inputs.check_type(problem, "problem", Problem, "a Problem(market, initial, target)")
+
+
+def path_rules(problem: Problem) -> tuple[list[Rules], NDArray[np.bool_]]:
+    """Return the rules of each time, and mark the rows (after the budget) that they leave out."""
+    T, n = problem.market.shape
+    A, lower, upper = stack(linear_rows(problem), (T, n), money_unit(problem))
+    A, lower, upper = A[T:], lower[T:], upper[T:]
+    before, after = places((T, n))
+    sizes, left, rules = abs(A), np.ones(len(lower), dtype=bool), []
+    for columns in np.hstack([before[:-1], after]):
+        here = left & (sizes @ ~np.isin(np.arange(A.shape[1]), columns) == 0)
+        left &= ~here
+        C = A[here][:, columns].toarray()
+        C, bound = np.vstack([C, -C]), np.concatenate([upper[here], -lower[here]])
+        rules.append(Rules(C[bound < np.inf, :n], C[bound < np.inf, n:], bound[bound < np.inf]))
+    return rules, left
+
+
+def constraint_rows(problem: Problem, cost_rate: float) -> list[Rows]:
+    """Return the rows after the budget. A floor's usual row leans on a budget without costs."""
+    if not cost_rate:
+        return linear_rows(problem)[1:]
+    before, w0, parts = places(problem.market.shape)[0], problem.initial.sum(), []
+    for c in problem.constraints:
+        if isinstance(c, WealthFloor):
+            parts.append(rows(before[int(c.period)], 1, lower=c.gain * w0))
+        else:
+            parts += rows_of(c, problem.market, w0, problem.cash_flows)
+    return parts
+
+
+def breaks_a_rule(problem: Problem, holdings: Array, trades: Array) -> NDArray[np.bool_]:
+    """Mark the paths that ever break a rule, given x⁺ and u in money, shape (N, T, n)."""
+    broken, unit = np.zeros(len(holdings), dtype=bool), money_unit(problem)
+    for k, rules in enumerate(path_rules(problem)[0]):
+        x_plus, u = holdings[:, k] / unit, trades[:, k] / unit
+        size = np.maximum(np.abs(x_plus).sum(axis=1, keepdims=True), 1)
+        broken |= (rules.excess(x_plus - u, x_plus) > ROUNDING * size).any(axis=1)
+    return broken
+
+
+def carried(problem: Problem, times: slice, wealth: float) -> list[Constraint]:
+    """Return the constraints on these times, counted from the first, when wealth is `wealth`."""
+    later = (_carry(constraint, problem, times, wealth) for constraint in problem.constraints)
+    return [constraint for constraint in later if constraint is not None]
+
+
+def _carry(c: Constraint, problem: Problem, times: slice, wealth: float) -> Constraint | None:
+    match c:
+        case kinds.NoShortSelling() | kinds.ChanceNoShortSelling():
+            return c
+        case kinds.HoldingBounds():
+            lower, upper = kinds.holding_bounds(c, problem.market)
+            return replace(c, lower=lower[times], upper=upper[times])
+        case kinds.ShareLimits():
+            _, lower, upper = kinds.compartment(c, problem.market)
+            return replace(c, lower=lower[times], upper=upper[times])
+        case kinds.MaxShare():
+            return replace(c, limit=kinds.largest_shares(c, problem.market)[times])
+        case kinds.WealthFloor(period, gain):
+            # The same amount of money, as a gain on today's wealth
+            money = float(gain) * problem.initial.sum()
+            floor = kinds.WealthFloor(period - times.start, money / wealth)
+            return floor if period > times.start else None
+        case kinds.LinearConstraint():
+            holdings, trades, lower, upper = kinds.linear_terms(c, problem.market)
+            touches = (holdings != 0).any(axis=2) | (trades != 0).any(axis=2)  # (rows, times)
+            if touches.sum(axis=1).max() <= 1:
+                keep = touches[:, times].any(axis=1)
+                rest = holdings[keep, times], trades[keep, times]
+                later = kinds.LinearConstraint(*rest, lower=lower[keep], upper=upper[keep])
+                return later if keep.any() else None
+    raise InputError(
+        f"{c} ties several periods together, so it cannot be carried forward once one of them has "
+        "passed. Remove it, or state it for each period by itself."
+    )

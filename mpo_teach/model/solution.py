@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from mpo_teach.derivations.dynamics import Policy
+from mpo_teach.inputs import Array, read_only
 from mpo_teach.model.display import ShownAsTable
 from mpo_teach.model.market import horizon
-from mpo_teach.model.measures import Measure, Variance
 from mpo_teach.model.moments import moments
 from mpo_teach.model.policies import note_start
 from mpo_teach.model.problem import Problem, money_unit, required_wealth
-from mpo_teach.numerics.inputs import Array, read_only
+from mpo_teach.model.risk import Measure, Variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from mpo_teach import inputs
+from mpo_teach.errors import InputError
+from mpo_teach.inputs import Array
 from mpo_teach.model.display import counted
-from mpo_teach.model.market import Market
+from mpo_teach.model.market import Market, check_market, lognormal_gains, periods_of, ranks
 from mpo_teach.model.policies import on_any_paths
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import InputError
-from mpo_teach.numerics.inputs import Array
+from mpo_teach.numerics.matrices import root
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -98,3 +99,63 @@ class TreePolicy:
                 )
             node = node * level.shape[1] + distance.argmin(axis=1)
         return self.trades[history.shape[1]][node]
+
+
+MAX_TREE_ENTRIES = 50_000_000  # N T n
+
+
+def exact_tree(market: Market) -> Tree:
+    """Return a small tree whose gains are independent and have exactly the market's moments.
+
+    With Σ(k) = LLᵀ and r columns in L, each node branches to the 2r points ḡ(k) ± √r Lⱼ. Means
+    and variances on this tree are those of Lemma 2, with no sampling error. In a very volatile
+    market, a gain may be negative.
+
+    Examples
+    --------
+    >>> mpo.exact_tree(mpo.examples.equity_bond_cash().market)
+    Tree of 256 paths, with 85 decision nodes over 4 periods
+    """
+    check_market(market)
+    _check_size(math.prod(max(2 * r, 1) for r in ranks(market)), market)
+    branches, nodes = [], 1
+    for g, Sigma in zip(market.mean_gain, market.covariance, strict=True):
+        L = root(Sigma)
+        steps = np.sqrt(L.shape[1]) * L.T
+        points = np.vstack([g + steps, g - steps]) if L.any() else g[None]
+        branches.append(np.broadcast_to(points, (nodes, *points.shape)))
+        nodes *= len(points)
+    _check_size(nodes, market)  # again: a direction with next to no variance may have a branch
+    return Tree(branches)
+
+
+def sampled_tree(market: Market, branches: Any, seed: Any = 0) -> Tree:
+    """Return a tree with fresh lognormal draws at every node.
+
+    Parameters
+    ----------
+    market : Market
+    branches : int, or one for each period
+        How many branches leave each node.
+    seed : int or numpy.random.Generator
+
+    Examples
+    --------
+    >>> mpo.sampled_tree(mpo.examples.equity_bond_cash().market, [10, 5, 2, 2]).paths
+    200
+    """
+    check_market(market)
+    T, n = market.shape
+    given = inputs.shaped(inputs.numbers(branches, "branches"), "branches", (), (T,))
+    counts = [inputs.whole(count, "branches") for count in given.tolist()]
+    _check_size(math.prod(counts), market)
+    rng, levels = inputs.generator(seed), []
+    for k, count in enumerate(counts):
+        z = rng.standard_normal((math.prod(counts[: k + 1]), 1, n))
+        levels.append(lognormal_gains(periods_of(market, slice(k, k + 1)), z).reshape(-1, count, n))
+    return Tree(levels)
+
+
+def _check_size(paths: int, market: Market) -> None:
+    remedy = "Use fewer periods or branches, or an affine policy, which needs no tree."
+    inputs.check_size(paths, MAX_TREE_ENTRIES // market.mean_gain.size, "paths in the tree", remedy)

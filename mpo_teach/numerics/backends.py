@@ -4,18 +4,20 @@ A solver's word is not enough: on badly scaled data, each may report success at 
 So every answer is measured against the optimality conditions, and a poor one is tried again.
 """
 
+import ctypes
+import signal
+import threading
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from mpo_teach.numerics.errors import SolverError
-from mpo_teach.numerics.inputs import Array
-from mpo_teach.numerics.interrupts import run_clarabel, run_osqp
-from mpo_teach.numerics.rows import kinds_of_row
+from mpo_teach.errors import SolverError
+from mpo_teach.inputs import Array
+from mpo_teach.numerics.progress import tick
 
 FEASIBILITY = 1e-9  # how far a row may be broken, with wealth scaled to 1
 PRECISE, ACCEPTABLE = 1e-9, 1e-7  # the error that ends the search, and the most that we return
@@ -254,44 +256,6 @@ def vertex(cost: Array, A: Any, lower: Array, upper: Array) -> tuple[float, Arra
     raise SolverError(NO_ANSWER)
 
 
-def crossing(f: Callable[[float], float], low: float, high: float) -> float:
-    """Return where a function of one number, with opposite signs at the two ends, is 0."""
-    from scipy.optimize import brentq
-
-    return brentq(f, low, high, xtol=1e-12 * (high - low))
-
-
-def rising_root(
-    f: Callable[[float], float], x: float, slope: float, ends: tuple[float, float], within: float
-) -> tuple[float, float]:
-    """Find where a costly, rising f is 0, or the end that comes nearest, from a guess at x and f'.
-
-    Return x, at which f was called last, and a better guess at the slope.
-    """
-    below, above, y, widths = -np.inf, np.inf, f(x), [np.inf] * 3
-    while abs(y) > within and x != ends[int(y < 0)]:
-        below, above = (x, above) if y < 0 else (below, x)
-        widths.append(above - below)
-        new = x - y / slope
-        if not below < new < above or widths[-1] > widths[-4] / 2:
-            new = (below + above) / 2
-        if not np.isfinite(new) or above - below <= 1e-13 * abs(x):
-            break
-        new = float(np.clip(new, *ends))
-        y, old = f(new), y
-        slope, x = max((y - old) / (new - x), slope / 30), new
-    return x, slope
-
-
-def peak(f: Callable[[float], float], low: float, high: float) -> float:
-    """Return where a function of one number, which rises and then falls, is highest."""
-    from scipy.optimize import minimize_scalar
-
-    span, options = high - low, {"xatol": 1e-7}
-    inside = minimize_scalar(lambda t: -f(low + t * span), bounds=(0, 1), options=options).x
-    return max(high, low + inside * span, low, key=f)
-
-
 def minimise(objective: Any, constraints: list) -> float | None:
     """Solve a cvxpy problem, and leave the answer in its variables.
 
@@ -324,3 +288,55 @@ def minimise(objective: Any, constraints: list) -> float | None:
         return verdict
     problem.unpack(chain.invert(best, inverse))
     return float(problem.value)
+
+
+def kinds_of_row(lower: Array, upper: Array) -> tuple[Any, Any, Any]:
+    """Mark the equalities and, among the other rows, those bounded above and those below."""
+    equal = lower == upper
+    return equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+
+
+# OSQP keeps Python's handler of Ctrl-C in one global while it solves. A second thread would put
+# OSQP's own handler there, and Python would never get the signal again.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def run_osqp(solver: Any) -> Any:
+    """Solve, and pass on an interrupt. OSQP takes the signal away from Python while it runs."""
+    tick("in OSQP")
+    with _ONE_AT_A_TIME:
+        result = solver.solve(raise_error=False)
+        if result.info.status == "interrupted" or _osqp_flag()():
+            raise KeyboardInterrupt
+    return result
+
+
+@cache
+def _osqp_flag() -> Callable[[], int]:
+    """Find OSQP's own record of a signal: its status omits one that came while it polished."""
+    from osqp import ext_builtin
+
+    return getattr(ctypes.CDLL(ext_builtin.__file__), "osqp_is_interrupted", lambda: 0)
+
+
+def run_clarabel(solver: Any) -> Any:
+    """Solve, but stop after the current iteration if interrupted. Left alone, Clarabel runs on."""
+    signals: list = []
+
+    def after_each_iteration(state: Any) -> bool:
+        tick(f"interior-point iteration {state.iterations}, duality gap {state.gap_rel:.0e}")
+        return bool(signals)
+
+    solver.set_termination_callback(after_each_iteration)
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        return solver.solve()
+    # Clarabel drops an exception raised in its callback, so note the signal and handle it after
+    signal.signal(signal.SIGINT, lambda *arguments: signals.append(arguments))
+    try:
+        result = solver.solve()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if signals:
+        usual(*signals[0])
+    return result

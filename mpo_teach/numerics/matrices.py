@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from mpo_teach.numerics.errors import InputError
-from mpo_teach.numerics.inputs import Array
+from mpo_teach.errors import InputError
+from mpo_teach.inputs import Array
 
 TOLERANCE = 1e-10  # relative to the largest variance
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from mpo_teach.numerics.curves import Curve
-from mpo_teach.numerics.inputs import Array
+from mpo_teach.inputs import Array
+from mpo_teach.numerics.interpolation import Curve
 
 LONGEST = 1e6  # a step where V has no curvature, in multiples of the holdings
 

@@ -1,15 +1,45 @@
 """The front door: choose a form of the problem, and solve it."""
 
-from mpo_teach.model.constraints import CONES
-from mpo_teach.model.families import AffineRecourse, Family, WealthFeedback
-from mpo_teach.model.measures import Measure
-from mpo_teach.model.problem import Problem, money_unit, own_target, target_advice
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from mpo_teach import inputs
+from mpo_teach.derivations import markowitz, open_loop, reduction
+from mpo_teach.errors import InputError
+from mpo_teach.inputs import Array
+from mpo_teach.model import constraints as kinds
+from mpo_teach.model.constraints import CONES, compartment, holding_bounds, rows_of
+from mpo_teach.model.market import charged_assets
+from mpo_teach.model.moments import moments
+from mpo_teach.model.policies import (
+    AffinePolicy,
+    AffineRecourse,
+    Family,
+    OpenLoop,
+    WealthFeedback,
+    WealthPolicy,
+)
+from mpo_teach.model.problem import (
+    Problem,
+    check_problem,
+    linear_rows,
+    money_unit,
+    own_target,
+)
+from mpo_teach.model.risk import Measure
 from mpo_teach.model.solution import Solution
-from mpo_teach.numerics import inputs
-from mpo_teach.numerics.errors import InputError, warn
-from mpo_teach.solvers.chain import Reduced
-from mpo_teach.solvers.options import WHO_TAKES, refers_on
-from mpo_teach.solvers.targets import Program
+from mpo_teach.numerics.active_set import FastQP
+from mpo_teach.numerics.matrices import cholesky, shortest_least, triangular_root
+from mpo_teach.solvers.program import (
+    WHO_TAKES,
+    ConvexProgram,
+    Program,
+    refers_on,
+    warn_of_arbitrage,
+    warn_of_odd_target,
+)
 
 MAX_LITERAL_ENTRIES = 20_000  # T n²: 40 assets over 12 periods
 
@@ -89,50 +119,161 @@ def prepare(problem: Problem, family: Family, method: str = "auto") -> Program:
         )
     remedy = "Use fewer assets or periods, or the reduced form (with no chance or turnover limit)."
     inputs.check_size(T * n * n, MAX_LITERAL_ENTRIES, "entries (T·n²) in the literal form", remedy)
-    from mpo_teach.solvers.literal import Literal  # cvxpy is slow to load
 
     return Literal(problem, family)
 
 
-def check_problem(problem: Problem) -> None:
-    """Refuse anything but a Problem."""
-    inputs.check_type(problem, "problem", Problem, "a Problem(market, initial, target)")
+class Reduced(Program):
+    """Minimise Σ y(k-1)ᵀ Q(k) y(k-1) under the problem's rows: nT variables in place of n²T."""
+
+    def __init__(self, problem: Problem, family: Family) -> None:
+        self.name = family.name
+        self.Q, self.policy_for = weights(problem, family)
+        super().__init__(problem)
+
+    def set_up(self) -> None:
+        problem = self.problem
+        T, n = problem.market.shape
+        A, lower, upper = self.stack([*linear_rows(problem), self.final.row])
+        # z = [x(0), ḡ(1) ⊙ y(0), ..., ḡ(T) ⊙ y(T-1), y(0), ..., y(T-1)] = fixed + lift · y
+        fixed = np.concatenate([problem.initial / money_unit(problem), np.zeros(2 * T * n)])
+        values = np.concatenate([problem.market.mean_gain.ravel(), np.ones(T * n)])
+        starts = np.concatenate([np.zeros(n, dtype=int), np.arange(2 * T * n + 1)])
+        lift = sparse.csr_array((values, np.tile(np.arange(T * n), 2), starts))
+        shift = A @ fixed
+        self.qp = FastQP(self.Q, A @ lift, lower - shift, upper - shift)
+
+    def attempt(self, level: float, problem: Problem) -> Solution | None:
+        answer = self.qp.minimise(level)
+        if answer is None:
+            return None
+        y = answer[0].reshape(problem.market.shape) * money_unit(problem)
+        wealth = np.empty(len(y) + 1)
+        wealth[0] = problem.initial.sum()
+        for k, g in enumerate(problem.market.mean_gain):
+            # The solver's rounding goes to the largest holding, so that the budget is exact
+            y[k, np.abs(y[k]).argmax()] += wealth[k] + problem.cash_flows[k] - y[k].sum()
+            wealth[k + 1] = g @ y[k]
+        risk = max(open_loop.risk(y, self.Q), 0.0)
+        return Solution(problem, self.name, risk, wealth, y, partial(self.policy_for, y))
+
+    def highest_level(self) -> float:
+        return self.qp.highest_target
 
 
-def refuse_cones(problem: Problem, solver: str) -> None:
-    """Refuse the constraints that only the literal form can impose."""
-    for constraint in problem.constraints:
-        if isinstance(constraint, CONES):
-            raise InputError(
-                f"{solver} cannot impose {constraint}, which rests on the closed-form moments of "
-                "rule (7). Remove it, or use solve."
-            )
+MAX_REACTIONS = 50_000  # matrices Θᵢ(k): full memory over 316 periods
 
 
-def warn_of_arbitrage(problem: Problem) -> None:
-    """Warn if the market's moments promise something for nothing."""
-    if problem.market.has_arbitrage:
-        warn(
-            "The market holds an arbitrage: some mix of assets costs nothing, has no variance and "
-            "gains for sure, so the risk reported may be far too low. Estimate from more "
-            "observations than assets, and keep only one riskless asset."
-        )
+def weights(problem: Problem, family: Family) -> tuple[Array, partial]:
+    """Return Q, shape (T, n, n), and the function that turns a plan y into the policy."""
+    market, gamma = problem.market, problem.risk_weights
+    if isinstance(family, AffineRecourse):
+        _check_reactions(*market.shape, family.memory)
+    g, Sigma, M = market.mean_gain, market.covariance, market.second_moment
+    if isinstance(family, OpenLoop):
+        return open_loop.risk_matrices(Sigma, M, gamma), partial(_affine_policy, problem, {})
+    if isinstance(family, WealthFeedback):
+        price, mix = reduction.feedback_prices(M, gamma, _least)
+        return price[:, None, None] * Sigma, partial(_feedback_policy, problem, mix)
+    S = open_loop.risk_to_go(M, gamma)
+    if family.memory == 1:
+        price, parking = reduction.affine_prices(S, gamma, _least)
+    else:
+        price, parking = reduction.memory_prices(g, Sigma, S, gamma, family.memory, _least)
+    return price[:, None, None] * Sigma, partial(_affine_policy, problem, parking)
 
 
-def warn_of_odd_target(problem: Problem) -> None:
-    """Warn of a target that was met, but looks like a return, a percentage or the wrong unit."""
-    target, wealth = problem.target, problem.target_wealth
-    if wealth is not None and 0.5 < wealth < 3 and money_unit(problem) > 10 * wealth:
-        if problem.cash_flows.min() >= 0:
-            warn(f"target_wealth is in money. If {wealth:g} is a gain, write target={wealth:g}.")
-    elif target is None or problem.cash_flows.any():
-        return
-    elif target < 0.5:
-        warn(f"target is {target:g}, but it is a gain, 1 + return: did you mean {1 + target:g}?")
-    elif is_no_gain(problem, target):
-        warn(f"target is {target:g}. {target_advice(problem, target)}")
+def _least(A: Array) -> tuple[Array, float]:
+    return shortest_least(A) if cholesky(A) is None else markowitz.least(A)
 
 
-def is_no_gain(problem: Problem, target: float) -> bool:
-    """Say whether a target is twice what the best asset of each period would give."""
-    return bool(target >= 2 * problem.market.mean_gain.max(axis=1).prod())
+def _check_reactions(T: int, n: int, memory: int) -> None:
+    d = min(memory, T - 1)
+    limit = min(MAX_REACTIONS, inputs.MAX_COVARIANCE_ENTRIES // n**2)
+    remedy = "Shorten the memory, or use WealthFeedback(), which has less risk than any memory."
+    inputs.check_size(d * (2 * T - 1 - d) // 2, limit, f"reaction matrices for {n} assets", remedy)
+
+
+# A pickled solution names one of the next two functions, so their names and arguments must stay
+
+
+def _affine_policy(problem: Problem, parking: reduction.Parking, y: Array) -> AffinePolicy:
+    market = problem.market
+    nominal = reduction.nominal_trades(problem.initial, market.mean_gain, y)
+    exposed = y * (market.volatility > 0)  # an asset with no variance has no surprise
+    return AffinePolicy(market, nominal, reduction.reactions(parking, market.mean_gain, exposed))
+
+
+def _feedback_policy(problem: Problem, mix: Array, y: Array) -> WealthPolicy:
+    # x⁺(k) = y(k) + h(k) (w(k) - E w(k)), where E w(k) = 1ᵀy(k) - c(k)
+    expected = y.sum(axis=1) - problem.cash_flows
+    return WealthPolicy(problem.market, mix, y - mix * expected[:, None])
+
+
+class Literal(ConvexProgram):
+    """The closed loop of section 5.1 or, with every Θ(k) = 0, the open loop of section 3.2."""
+
+    def __init__(self, problem: Problem, family: Family) -> None:
+        self.family = family
+        super().__init__(problem)
+
+    def set_up(self) -> None:
+        import cvxpy as cp  # slow to load, and the reduced form does without it
+
+        from mpo_teach.derivations import closed_loop
+
+        problem, market = self.problem, self.problem.market
+        (T, n), unit = market.shape, money_unit(problem)
+        self.u_bar, self.y = cp.Variable((T, n)), cp.Variable((T, n))
+        # A reaction to a surprise of typical size is of order 1: that is the unit of Θ's variable
+        typical = market.volatility.max() or 1.0
+        times = () if isinstance(self.family, OpenLoop) else range(1, T)
+        scaled = {k: cp.Variable((n, n)) for k in times}
+        self.Theta = {k: variable / typical for k, variable in scaled.items()}
+        x_bar = closed_loop.means(problem.initial / unit, market.mean_gain, self.y)
+        self.z = cp.vec(cp.vstack([x_bar, self.y]), order="C")
+
+        S = open_loop.risk_to_go(market.second_moment, problem.risk_weights)
+        self.L, R = ([triangular_root(A) for A in matrices] for matrices in (market.covariance, S))
+        self.risk = closed_loop.risk(self.y, self.Theta, self.L, R)
+        # The target (17) is added at each solve, as the better scaled row `self.final`
+        self.constraints = [self.y == x_bar[:-1] + self.u_bar]
+        self.constraints += closed_loop.nominal_budget(self.u_bar, problem.cash_flows / unit)
+        self.constraints += closed_loop.reaction_budget(scaled)
+        for constraint in problem.constraints:
+            self.constraints += self._impose(constraint)
+
+    def _impose(self, c: kinds.Constraint) -> list:
+        from mpo_teach.derivations import closed_loop
+
+        problem, market = self.problem, self.problem.market
+        w0, unit = problem.initial.sum(), money_unit(problem)
+        match c:
+            case kinds.NoShortSelling() | kinds.HoldingBounds():
+                lower, upper = holding_bounds(c, market)
+                return closed_loop.bounds(self.y, lower / unit, upper / unit)
+            case kinds.ShareLimits():
+                return closed_loop.shares(self.y, *compartment(c, market))
+            case kinds.ChanceNoShortSelling():
+                M = market.second_moment
+                return closed_loop.seldom_short(self.y, self.Theta, self.L, M, c.violation)
+            case kinds.TurnoverLimit():
+                charged = charged_assets(market.assets, market.cash).astype(float)
+                traded = closed_loop.traded(self.u_bar, self.Theta, self.L)
+                return [charged @ traded <= c.limit * w0 / unit]
+        return self.on_average(rows_of(c, market, w0, problem.cash_flows))
+
+    def read(self, problem: Problem) -> Solution:
+        market, unit = problem.market, money_unit(problem)
+        # Spread the solver's rounding over the assets, so that (15) and (16) hold exactly
+        nominal = self.u_bar.value * unit
+        nominal += (problem.cash_flows - nominal.sum(axis=1))[:, None] / nominal.shape[1]
+        reactions = {
+            k: (Theta.value - Theta.value.mean(axis=0)) * unit * (market.volatility[k - 1] > 0)
+            for k, Theta in self.Theta.items()
+        }
+        policy = AffinePolicy(market, nominal, reactions)
+        exact = moments(policy, problem.initial)
+        risk = float(problem.risk_weights @ exact.wealth_variance[1:])
+        holdings = exact.mean[:-1] + nominal
+        return Solution(problem, self.family.name, risk, exact.expected_wealth, holdings, policy)

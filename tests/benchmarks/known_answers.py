@@ -199,7 +199,7 @@ def judge(seed, plain=False):
     given = () if case.lognormal else (case.g, case.p)
     try:
         if plain:
-            with mock.patch("mpo_teach.solvers.preferences.recognise", lambda *_: None):
+            with mock.patch("mpo_teach.solvers.dynamic.recognise", lambda *_: None):
                 solution = mpo.solve_dynamic(
                     case.problem, *given, utility=lambda w: case.utility(w)
                 )

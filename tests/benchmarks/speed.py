@@ -24,9 +24,9 @@ import pandas as pd
 from scipy.linalg import lapack
 
 import mpo_teach as mpo
-from mpo_teach.data.gaps import complete_prices
-from mpo_teach.data.intake import prices_in
-from mpo_teach.data.suspects import look_at_prices
+from mpo_teach.data.diagnostics import look_at_prices
+from mpo_teach.data.files.reader import prices_in
+from mpo_teach.data.tables import complete_prices
 from tests import every_path, optimality, or_library
 from tests.benchmarks import baselines
 

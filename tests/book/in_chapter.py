@@ -9,7 +9,7 @@ import numpy as np
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises, read_cells
-from mpo_teach.classroom.explorers import Explorer
+from mpo_teach.classroom.explorer.explorer import Explorer
 from tests.book.chapters import ROOT, run
 
 

@@ -11,8 +11,8 @@ import nbformat
 from nbgrader.api import Gradebook
 from nbgrader.apps.nbgraderapp import main
 
-from mpo_teach.classroom import command
 from mpo_teach.classroom.book import chapter_number
+from mpo_teach.classroom.course import command
 from tests.book.chapters import cells
 
 FORKS = "forkserver" in multiprocessing.get_all_start_methods()

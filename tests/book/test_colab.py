@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 from nbformat import v4
 from playwright.sync_api import expect
 
-from mpo_teach.classroom.explorers import WIDGET
+from mpo_teach.classroom.explorer.explorer import WIDGET
 from tests.book.chapters import NOTEBOOKS, ROOT, cells, tagged
 from tests.book.installing import CLEAN, SCRIPTS, checkout, run
 from tests.book.serving import PATIENCE, serving

@@ -20,9 +20,9 @@ import pytest
 from playwright.sync_api import expect
 
 import mpo_teach as mpo
-from mpo_teach.classroom import command, copies
 from mpo_teach.classroom.book import book_folder
-from mpo_teach.classroom.command import main
+from mpo_teach.classroom.course import command, copies
+from mpo_teach.classroom.course.command import main
 from tests.book.browsing import KERNEL_IS_IDLE, PATIENCE
 from tests.book.chapters import NOTEBOOKS, ROOT, cells, tagged
 from tests.book.serving import serving

@@ -15,7 +15,7 @@ from nbformat import v4
 from PIL import Image
 from playwright.sync_api import expect
 
-from mpo_teach.classroom.demos import GAME, all_demos, chapter_demos
+from mpo_teach.classroom.course.demos import GAME, all_demos, chapter_demos
 from tests.book.browsing import jupyterlab, run_all_cells
 from tests.book.chapters import NOTEBOOKS, cells, tagged
 from tests.book.serving import PATIENCE, serving
@@ -39,7 +39,7 @@ DEMOS = all_demos()
 # thread as interrupted, and does not wake it.
 MOCK_BROWSER_AND_CTRL_C = """
 import _thread, time, webbrowser
-from mpo_teach.classroom.command import main
+from mpo_teach.classroom.course.command import main
 
 class Browser:
     def open(self, url, new):

@@ -14,11 +14,11 @@ from nbformat import v4
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import chapter_number, exercises, find_chapter
-from mpo_teach.classroom.command import main
-from mpo_teach.classroom.homework import assignment, change_directory
-from mpo_teach.classroom.key import key_of
-from mpo_teach.classroom.scoring import Trials, check_form, credit
-from mpo_teach.classroom.submissions import restored
+from mpo_teach.classroom.course.command import main
+from mpo_teach.classroom.course.homework import assignment, change_directory
+from mpo_teach.classroom.course.homework_tests import Trials, check_form, credit
+from mpo_teach.classroom.course.marking import restored
+from mpo_teach.classroom.exercises import key_of
 from tests.book.chapters import CHAPTERS, ROOT, cells
 from tests.book.nbgrader_command import Course, delete, duplicate, files, nbgrader
 

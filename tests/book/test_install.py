@@ -8,7 +8,7 @@ from urllib.request import urlopen
 
 import pytest
 
-from mpo_teach.classroom.pages import plain_markdown
+from mpo_teach.classroom.course.copies import plain_markdown
 from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT
 from tests.book.installing import SCRIPTS, checkout, run
 from tests.book.serving import serving

@@ -10,7 +10,7 @@ import pytest
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import chapter_number, exercises
-from mpo_teach.classroom.key import SLIPS, key_of
+from mpo_teach.classroom.exercises import SLIPS, key_of
 from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -9,8 +9,7 @@ from playwright.sync_api import expect
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises
-from mpo_teach.classroom.exercises import LOOKS
-from mpo_teach.classroom.key import outcomes
+from mpo_teach.classroom.exercises import LOOKS, outcomes
 from tests.book.browsing import PATIENCE
 from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 from tests.book.test_answer_boxes import ANSWERS, SUBMIT, box

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import mpo_teach as mpo
-from mpo_teach.classroom import book, key
+from mpo_teach.classroom import book, exercises
 
 ANSWERS = """
 gain = { value = 1.05, kind = "gain", tolerance = 0.001, hint = "Is ḡ < 1?" }
@@ -51,7 +51,7 @@ cases = [
 @pytest.fixture(autouse=True)
 def answers(tmp_path, monkeypatch):
     (tmp_path / "answers.toml").write_text(ANSWERS, encoding="utf-8")
-    monkeypatch.setattr(key, "book_folder", lambda: tmp_path)
+    monkeypatch.setattr(exercises, "book_folder", lambda: tmp_path)
 
 
 @pytest.mark.parametrize(

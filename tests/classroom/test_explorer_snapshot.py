@@ -1,6 +1,6 @@
 import pytest
 
-from mpo_teach.classroom.snapshot import snapshot
+from mpo_teach.classroom.explorer.explorer import snapshot
 
 NOTEBOOK = """
 import functools

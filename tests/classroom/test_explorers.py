@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 import mpo_teach as mpo
-from mpo_teach.classroom.explorers import PREBUILD
-from mpo_teach.classroom.frames import png
+from mpo_teach.classroom.explorer.explorer import PREBUILD
+from mpo_teach.classroom.explorer.frames import png
 
 
 def make(draw, panels=1, size=None, **controls):

@@ -11,7 +11,7 @@ import pytest
 import xlwt
 
 from mpo_teach.data.files import cells, read_prices, read_returns
-from mpo_teach.numerics.errors import InputError, ModelWarning
+from mpo_teach.errors import InputError, ModelWarning
 
 DAYS = pd.to_datetime(["2024-01-15", "2024-01-16"])
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpo_teach.data.files import read_prices, read_returns
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.errors import InputError
 from tests.fuzzing import repeatable
 
 fuzz = repeatable(100)

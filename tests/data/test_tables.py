@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mpo_teach.data.tables import check_prices, check_returns
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.errors import InputError
 
 DAYS = pd.date_range("2024-01-15", periods=3)
 

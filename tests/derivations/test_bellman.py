@@ -2,7 +2,7 @@ import numpy as np
 from pytest import approx
 
 from mpo_teach.derivations import bellman
-from mpo_teach.numerics.curves import Curve, condensed
+from mpo_teach.numerics.interpolation import Curve, condensed
 from mpo_teach.numerics.newton import best_holdings
 
 G, P = np.array([[1.3, 1], [0.9, 1]]), np.array([0.5, 0.5])

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import mpo_teach as mpo
 from mpo_teach.numerics import backends
-from mpo_teach.numerics.interrupts import run_osqp
+from mpo_teach.numerics.backends import run_osqp
 
 A = sparse.csr_array([[1.0, 1], [1, 0], [0, 1]])
 OPTIMUM, MULTIPLIERS = np.array([0.25, 0.75]), np.array([-0.25, 0, -0.5])

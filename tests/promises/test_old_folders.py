@@ -5,7 +5,7 @@ import json
 import pytest
 
 from mpo_teach.classroom.book import read_cells
-from mpo_teach.classroom.copies import RECORD, copy_book
+from mpo_teach.classroom.course.copies import RECORD, copy_book
 
 
 def contents(folder):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mpo_teach as mpo
-from mpo_teach.numerics import backends, shortcuts
+from mpo_teach.numerics import active_set, backends
 
 MEAN, COVARIANCE = [1.05, 1.10], np.diag([0.01, 0.04])
 
@@ -126,7 +126,7 @@ def test_conflicting_bounds_take_the_blame(solve):
 
 def test_an_unconverged_answer_is_never_returned(monkeypatch):
     case = mpo.examples.equity_bond_cash()
-    monkeypatch.setattr(shortcuts, "MAX_PIVOTS", 1)
+    monkeypatch.setattr(active_set, "MAX_PIVOTS", 1)
     assert mpo.solve(case).risk == pytest.approx(0.02477915, abs=1e-8)
     monkeypatch.setitem(backends.OSQP_SETTINGS, "max_iter", 2)
     assert mpo.solve(case).risk == pytest.approx(0.02477915, abs=1e-8)

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import mpo_teach as mpo
-from mpo_teach.numerics import averages
 from tests import brute_force
 
 PAPER = mpo.examples.equity_bond_cash()
@@ -90,7 +89,7 @@ def test_chunks_and_samplers_change_nothing(monkeypatch):
 
     streamed = mpo.solve_sampled(PAPER, sampler, paths=50_000, seed=3)
     assert len(drawn) > 1
-    monkeypatch.setattr(averages, "CHUNK_ENTRIES", 10**8)
+    monkeypatch.setattr("mpo_teach.solvers.sampled_qp.CHUNK_ENTRIES", 10**8)
     whole = mpo.solve_sampled(PAPER, np.concatenate(drawn))
     assert streamed.risk == pytest.approx(whole.risk, rel=1e-8)
     again = mpo.solve_sampled(

@@ -8,8 +8,9 @@ import pytest
 from pytest import approx
 
 import mpo_teach as mpo
-from mpo_teach.numerics.hara import Exponential, Power
-from mpo_teach.solvers import preferences, sweeps
+from mpo_teach.model.utility import recognise
+from mpo_teach.numerics.interpolation import Exponential, Power
+from mpo_teach.solvers import dynamic_grid
 from tests.benchmarks import known_answers
 
 LONG = [mpo.NoShortSelling()]
@@ -28,7 +29,7 @@ def exponential(w):
 @pytest.fixture
 def unrecognised(monkeypatch):
     """Send every function down the way of a utility that has no known form."""
-    monkeypatch.setattr(preferences, "recognise", lambda *_: None)
+    monkeypatch.setattr("mpo_teach.solvers.dynamic.recognise", lambda *_: None)
 
 
 @pytest.fixture(params=["recognised", "unrecognised"])
@@ -61,12 +62,12 @@ def test_the_plain_grid_on_neighbours_of_that_problem(unrecognised, cash, up):
 
 def spoil(monkeypatch, change):
     """Let `change` alter what Newton's method finds, at every call."""
-    honest = sweeps.best_holdings
+    honest = dynamic_grid.best_holdings
 
     def faulty(V, g, p, A, b, x, guess):
         return change(honest(V, g, p, A, b, x, guess), lambda x: V.expectation(x @ g.T, p).value)
 
-    monkeypatch.setattr(sweeps, "best_holdings", faulty)
+    monkeypatch.setattr(dynamic_grid, "best_holdings", faulty)
 
 
 def test_a_point_that_newtons_method_gets_wrong_builds_no_wall(unrecognised, monkeypatch):
@@ -90,7 +91,7 @@ def test_a_policy_that_a_simple_one_beats_is_not_returned(monkeypatch):
     spoil(monkeypatch, always_short)
     with pytest.raises(mpo.SolverError):
         mpo.solve_dynamic(stock(1.13, 0.2, 1.07, 2), TOSS, utility=exponential)
-    monkeypatch.setattr(sweeps.Recursion, "simple_policies", lambda _: [])
+    monkeypatch.setattr(dynamic_grid.Recursion, "simple_policies", lambda _: [])
     unguarded = mpo.solve_dynamic(stock(1.13, 0.2, 1.07, 2), TOSS, utility=exponential)
     assert unguarded.expected_holdings[0, 0] == approx(-2)
 
@@ -176,7 +177,7 @@ def test_a_sure_income_is_a_bond_already_owned():
 )
 def test_only_a_true_exponential_or_power_is_recognised(utility, expected):
     with np.errstate(all="ignore"):
-        found = preferences.recognise(lambda w: -utility(w), 1.21)
+        found = recognise(lambda w: -utility(w), 1.21)
     assert type(found) is type(expected)
     assert expected is None or tuple(found) == approx(tuple(expected), rel=1e-8)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mpo_teach as mpo
-from mpo_teach.data.calendar import month_ends
+from mpo_teach.data.dates import month_ends
 
 DAILY = mpo.examples.daily_prices()
 INDUSTRIES, RATES = mpo.examples.monthly_industries()

@@ -12,7 +12,7 @@ from mpo_teach.data import words
 from mpo_teach.data.files.layout import Table, sample
 from mpo_teach.data.files.numbers import decimal_marks, is_missing, is_number, read_numbers
 from mpo_teach.data.words import plain
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.errors import InputError
 
 
 @dataclass(frozen=True)

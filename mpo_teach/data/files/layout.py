@@ -12,7 +12,7 @@ from mpo_teach.data.dates import is_date, is_day_count, unix_times
 from mpo_teach.data.files.cells import Rows
 from mpo_teach.data.files.numbers import is_code, is_missing, is_number
 from mpo_teach.data.words import DATE, TICKER, plain
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.errors import InputError
 
 T = TypeVar("T")
 

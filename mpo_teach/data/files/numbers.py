@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mpo_teach.numerics.errors import InputError
+from mpo_teach.errors import InputError
 
 _MISSING = re.compile(r"[-–—.?]*|n[./]?[ad]\.?|nan|null|none|<na>|#n/a.*|#[a-z/0]+[!?]?", re.I)
 _UNIT = (

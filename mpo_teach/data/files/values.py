@@ -22,7 +22,7 @@ from mpo_teach.data.files.layout import Table, find_table, sample
 from mpo_teach.data.files.numbers import decimal_marks, is_code, is_missing, is_number, read_numbers
 from mpo_teach.data.tables import check_prices, check_returns, tidy, too_large_for_returns
 from mpo_teach.data.words import CLOSE, VAGUE, fold, plain
-from mpo_teach.numerics.errors import InputError, warn
+from mpo_teach.errors import InputError, warn
 
 NO_RETURN = (-99.99, -999.0)  # how Ken French's files mark a missing return
 

@@ -1,0 +1,1 @@
+"""Figures with sliders: `live` in a notebook, and `prebuilt` in the web book."""

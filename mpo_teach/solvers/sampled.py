@@ -1,0 +1,153 @@
+"""The front door to Lemma 1: take paths from an array or a sampler, and fit a policy to them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mpo_teach import inputs
+from mpo_teach.derivations.lemma1 import Basis
+from mpo_teach.errors import InputError, warn
+from mpo_teach.inputs import Array
+from mpo_teach.model import bases
+from mpo_teach.model.policies import BasisPolicy
+from mpo_teach.model.problem import Problem, check_problem, own_target
+from mpo_teach.model.risk import Measure, Variance
+from mpo_teach.model.solution import SampledSolution
+from mpo_teach.numerics.progress import progress
+from mpo_teach.solvers.program import (
+    check_terms,
+    refers_on,
+    refuse_cones,
+    warn_of_odd_target,
+)
+from mpo_teach.solvers.sampled_qp import BasisQP, average, centres, chunk_size
+from mpo_teach.solvers.sampled_tails import PathProgram
+
+__all__ = ["BasisPolicy", "SampledSolution", "solve_sampled"]  # old pickles look here
+
+MAX_SAMPLED_PATHS = 1_000_000_000
+# Where single paths matter: N times the coefficients, and with costs N T (n - 1)
+MAX_PATH_TERMS, MAX_CHARGED = 10_000_000, 200_000
+
+
+@refers_on
+def solve_sampled(
+    problem: Problem,
+    gains: Any,
+    basis: Basis | None = None,
+    *,
+    probabilities: Any = None,
+    paths: int | None = None,
+    seed: Any = 0,
+    risk: Measure = Variance(),
+    on_paths: bool = False,
+    cost_rate: float = 0,
+) -> SampledSolution:
+    """Fit the best policy of the form (5) to paths of gains, which may be dependent: Lemma 1.
+
+    Every moment, and so every constraint, is that of the sample, with divisor N. The problem's
+    market gives only the assets, the periods and, for an `AffinePolicy`, the point ḡ from which
+    surprises are measured.
+
+    Parameters
+    ----------
+    problem : Problem
+    gains : array of shape (N, T, n), or a sampler
+        A sampler is a function `sampler(count, seed=generator)` that returns `count` new paths.
+        It is called for one chunk at a time, so memory does not grow with N, unless one of the
+        last three options needs the paths themselves.
+    basis : callable, optional
+        It maps the past gains, shape (N, k, n) with k ≥ 1, to features, shape (N, m). A constant
+        is always added. See `mpo_teach.bases`; the default is rule (7). That and rule (6) give
+        an `AffinePolicy`.
+    probabilities : array of shape (N,), optional
+        For an array of paths. By default all are equally likely.
+    paths : int
+        For a sampler: N.
+    seed : int or numpy.random.Generator
+        For a sampler.
+    risk : Variance(), Shortfall(below) or CVaR(tail)
+    on_paths : bool
+        If true, each constraint on a single time holds on every given path, and not just on
+        average. Fresh paths may still break it: `evaluate` says how often.
+    cost_rate : float
+        The cost of each unit of money bought or sold, paid from the market's cash asset. The
+        target is then met after costs. It needs `Shortfall` or `CVaR`.
+
+    Examples
+    --------
+    On the exact tree, sampling makes no error:
+
+    >>> problem = mpo.examples.equity_bond_cash()
+    >>> round(mpo.solve_sampled(problem, mpo.exact_tree(problem.market).gains).risk, 6)
+    0.024779
+    """
+    check_problem(problem)
+    refuse_cones(problem, "solve_sampled")
+    rate = check_terms(problem, risk, cost_rate)
+    inputs.check_type(on_paths, "on_paths", bool | np.bool_, "True or False")
+    basis = bases.last_gain if basis is None else basis
+    if not callable(basis):
+        raise InputError("basis must be a function of the past gains, such as bases.last_gain.")
+    shape = problem.market.shape
+    if callable(gains):
+        if paths is None or probabilities is not None:
+            raise InputError("With a sampler, give paths=N and no probabilities.")
+        count = inputs.whole(paths, "paths")
+        inputs.check_size(count, MAX_SAMPLED_PATHS, "paths", "Use fewer.")
+        chunks = _drawn(gains, count, shape, inputs.generator(seed))
+    else:
+        if paths is not None:
+            raise InputError("paths is for a sampler. To use part of an array, pass gains[:N].")
+        g = inputs.gain_paths(gains, shape)
+        p = inputs.path_probabilities(probabilities, len(g))
+        count = int(np.count_nonzero(p))
+        chunks = ((g[part], p[part]) for part in _slices(len(g), shape))
+
+    if risk == Variance() and not on_paths:
+        program = BasisQP(problem, basis, average(problem, basis, chunks))
+    else:
+        g, p = _gathered(problem, basis, chunks, count, rate)
+        averages = average(problem, basis, iter([(g, p)]))
+        program = PathProgram(problem, basis, averages, (g, p), (risk, bool(on_paths), rate))
+    if count <= program.xi.size - 1:
+        warn(
+            f"There are only {count} paths for {program.xi.size - 1} free parameters, so the "
+            "policy will overfit: its risk on new paths will be far higher. Use more paths or a "
+            "smaller basis, and check with evaluate."
+        )
+    solution: Any = program.solve(own_target(problem))
+    warn_of_odd_target(problem)
+    return solution
+
+
+def _gathered(
+    problem: Problem, basis: Basis, chunks: Iterator[tuple[Array, Array]], count: int, rate: float
+) -> tuple[Array, Array]:
+    """Return all the paths that can happen, and their probabilities, unless they are too many."""
+    (T, n), first = problem.market.shape, next(chunks)
+    size = n * sum(1 + len(c) for c in centres(basis, first[0][:64]))
+    remedy = "Use fewer paths or a smaller basis, and check the policy on more with evaluate."
+    inputs.check_size(count * size, MAX_PATH_TERMS, "paths times coefficients", remedy)
+    if rate:
+        inputs.check_size(count * T * (n - 1), MAX_CHARGED, "trades that cost money", remedy)
+    g, p = map(np.concatenate, zip(first, *chunks, strict=True))
+    return g[p > 0], p[p > 0] / p.sum()
+
+
+def _slices(count: int, shape: tuple[int, int]) -> Iterator[slice]:
+    size = chunk_size(shape[0] * shape[1])
+    for start in progress(range(0, count, size), "Averaging over paths"):
+        yield slice(start, min(start + size, count))
+
+
+def _drawn(
+    sampler: Any, count: int, shape: tuple[int, int], generator: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    for part in _slices(count, shape):
+        size = part.stop - part.start
+        g = inputs.gain_paths(sampler(size, seed=generator), shape)
+        if len(g) != size:
+            raise InputError(f"The sampler was asked for {size} paths and must return as many.")
+        yield g, np.ones(size)
