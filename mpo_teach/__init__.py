@@ -1,7 +1,7 @@
 """Multi-period portfolio optimization with linear control policies, after Calafiore (2008).
 
-Equation and section numbers refer to that paper. The names below are the public interface; the
-modules behind them are there to be read, and may move. Start with the folder `derivations`.
+Equation and section numbers refer to that paper. The public interface is the names below, and the
+folder `derivations`, which is the place to start reading. The other modules may move.
 """
 
 from importlib import import_module
@@ -23,11 +23,13 @@ from mpo_teach.model.constraints import (
     WealthFloor,
 )
 from mpo_teach.model.market import Market
-from mpo_teach.model.moments import covariance_terms, moments
+from mpo_teach.model.moments import CovarianceTerms, Moments, covariance_terms, moments
 from mpo_teach.model.policies import (
     AffinePolicy,
     AffineRecourse,
+    BasisPolicy,
     ConstantMix,
+    GridPolicy,
     OpenLoop,
     WealthFeedback,
     WealthPolicy,
@@ -35,8 +37,8 @@ from mpo_teach.model.policies import (
 from mpo_teach.model.problem import Problem
 from mpo_teach.model.risk import CVaR, Shortfall, Variance
 from mpo_teach.model.simulation import Simulation, evaluate, simulate
-from mpo_teach.model.solution import Solution
-from mpo_teach.model.tree import Tree, exact_tree, sampled_tree
+from mpo_teach.model.solution import DynamicSolution, SampledSolution, Solution
+from mpo_teach.model.tree import Tree, TreePolicy, exact_tree, sampled_tree
 from mpo_teach.model.utility import PowerUtility
 from mpo_teach.moved import keep_old_names as _keep_old_names
 from mpo_teach.solvers.solve import max_target, solve
@@ -50,7 +52,10 @@ _keep_old_names()
 # These are slow to load, most for cvxpy, matplotlib or ipywidgets, so they wait until first use
 _LAZY = {
     "Choice": "classroom.explorer.controls",
+    "Explorer": "classroom.explorer.explorer",
+    "Frame": "classroom.explorer.frames",
     "Slider": "classroom.explorer.controls",
+    "Verdict": "classroom.exercises",
     "check": "classroom.exercises",
     "explorer": "classroom.explorer.explorer",
     "plot": "classroom.plot",
@@ -63,11 +68,17 @@ __all__ = [
     "AffinePolicy",
     "AffineRecourse",
     "Backtest",
+    "BasisPolicy",
     "CVaR",
     "ChanceNoShortSelling",
     "Choice",
     "ConstantMix",
+    "CovarianceTerms",
+    "DynamicSolution",
+    "Explorer",
+    "Frame",
     "Frontier",
+    "GridPolicy",
     "HoldingBounds",
     "InfeasibleError",
     "InputError",
@@ -75,10 +86,12 @@ __all__ = [
     "Market",
     "MaxShare",
     "ModelWarning",
+    "Moments",
     "NoShortSelling",
     "OpenLoop",
     "PowerUtility",
     "Problem",
+    "SampledSolution",
     "ShareLimits",
     "Shortfall",
     "ShrinkingHorizon",
@@ -87,8 +100,10 @@ __all__ = [
     "Solution",
     "SolverError",
     "Tree",
+    "TreePolicy",
     "TurnoverLimit",
     "Variance",
+    "Verdict",
     "WealthFeedback",
     "WealthFloor",
     "WealthPolicy",

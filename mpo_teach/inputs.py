@@ -17,6 +17,7 @@ Assets = tuple[Hashable, ...]
 
 MAX_ASSETS = 2_000
 MAX_PERIODS = 1_000
+MAX_GAIN = 3  # a mean gain from here on is queried, as it may be in percent
 MAX_COVARIANCE_ENTRIES = 100_000_000  # T n²: 800 MB
 MAX_ARRAY_ENTRIES = 200_000_000  # in any one array, such as N T n gains: 1.6 GB
 
@@ -173,6 +174,34 @@ def holdings(value: Any, name: str, assets: Assets) -> Array:
     return shaped(money, name, (len(assets),))
 
 
+def gain_advice(name: str, value: float, ceiling: float, wealth: float = 0, other: str = "") -> str:
+    """Query a gain that looks like a return, a percentage or money. Return "" if it looks right.
+
+    A gain lies from 0.5 up to `ceiling`. `other` is the argument, if any, that takes money.
+
+    >>> print(gain_advice("It", 5, 3))
+    It is 5, which looks like percent: did you mean 1.05? A gain is 1 + return: for 8%, write 1.08.
+    """
+    if 0.5 <= value < ceiling:
+        return ""
+    said = f"{name} is {value:g}, which looks like"
+    if wealth > 2 and value >= max(wealth / 2, ceiling):
+        percent = f"For {value:g}%, write {1 + value / 100:g}. " if value <= 30 else ""
+        money = f"{other}={value:g}, or " if other else ""
+        return (
+            f"{said} money, but it is a gain. {percent}For money, write {money}{value / wealth:g}."
+        )
+    kind, meant = "a return", 1 + value
+    if value >= 0.5:
+        kind, meant = "percent", value / 100 + (value <= 80)
+    return f"{said} {kind}: did you mean {meant:g}? A gain is 1 + return: for 8%, write 1.08."
+
+
+def looks_like_a_gain(amount: float, wealth: float) -> bool:
+    """Tell whether an amount of money is near 1, and so small beside the wealth as to be a slip."""
+    return 0.5 < amount < MAX_GAIN and wealth > 10 * amount
+
+
 def gain_paths(gains: Any, shape: tuple[int, int] | None = None) -> Array:
     """Return paths of gains, shape (N, T, n), without copying them."""
     remedy = "Use fewer paths at a time; solve_sampled also takes a sampler."
@@ -192,7 +221,7 @@ def gain_paths(gains: Any, shape: tuple[int, int] | None = None) -> Array:
         )
     if (mean := array.mean()) < 0.25:
         raise InputError(f"gains average {mean:.3g}, so they look like returns. Pass 1 + returns.")
-    if mean >= 3 or (array[:1000] < 0).mean() > 0.25:
+    if mean >= MAX_GAIN or (array[:1000] < 0).mean() > 0.25:
         warn(
             f"gains run from {array.min():.3g} to {array.max():.3g}, so they look like percent or "
             "prices. A gain is 1 + return, such as 1.05 for a return of 5%."

@@ -3,12 +3,16 @@
 A pickle names the module of each class and function in it. When you move one, add it here.
 """
 
+import re
 import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
+
+from mpo_teach.errors import InputError
+from mpo_teach.model.policies import AffineRecourse, Family, OpenLoop, WealthFeedback
 
 # Each module that is gone, and the modules that now hold its names
 HOMES = {
@@ -111,3 +115,12 @@ class _Forwarder(MetaPathFinder, Loader):
 def keep_old_names() -> None:
     """Let Python import the modules in `HOMES`."""
     sys.meta_path.append(_Forwarder())
+
+
+def family_of_an_old_frontier(name: str) -> Family:
+    """Migrate a frontier from before it had a `family`, when it stored only one of these names."""
+    if memory := re.fullmatch(r"Affine recourse(?:, memory (\d+))?", name):
+        return AffineRecourse(int(memory[1] or 1))
+    if name not in ("Open loop", "Wealth feedback"):
+        raise InputError(f"The frontier {name!r} has no family. Give it one, as family=OpenLoop().")
+    return OpenLoop() if name == "Open loop" else WealthFeedback()

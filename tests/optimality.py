@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, null_space
 from scipy.optimize import linprog, lsq_linear, nnls
 
 import mpo_teach as mpo
-from mpo_teach.solvers.solve import weights
+from mpo_teach.solvers.solve import risk_matrices as solved_matrices
 
 FEASIBLE = 1e-8  # of the largest holding, or of the money paid in
 OPTIMAL = 1e-6  # of the risk
@@ -138,7 +138,7 @@ def assert_optimal_for_rounded_data(solution, family):
     library's, once they are seen to be right for some data within that rounding.
     """
     problem = solution.problem
-    H = block_diag(*weights(problem, family)[0])
+    H = block_diag(*solved_matrices(problem, family)[0])
     low, high = (hessian(problem, family, blur).diagonal() for blur in (-1e-14, 1e-14))
     assert (H.diagonal() >= low * (1 - 1e-9)).all(), "the weights are too low"
     assert (H.diagonal() <= high * (1 + 1e-9)).all(), "the weights are too high"

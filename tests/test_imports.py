@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "model": {"model", *BOTTOM},
     "data": {"data", "model", *BOTTOM},
     "solvers": {"solvers", "model", *BOTTOM},
-    "studies": {"studies", "solvers", "data", "model", *BOTTOM},
+    "studies": {"moved", "studies", "solvers", "data", "model", *BOTTOM},
     "classroom": {"classroom", "studies", "solvers", "data", "model", *BOTTOM},
 }
 OF_OTHER_PACKAGES = {"_make", "_replace", "_getframe", "_lru_cache_wrapper"}

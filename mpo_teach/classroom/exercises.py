@@ -1,4 +1,8 @@
-"""Check the answer to an exercise, a value or a function, and name the usual slips."""
+"""`check`: mark the answer to an exercise, a value or a function, and name the usual slips.
+
+First comes the key, from book/answers.toml. `check` and the web book's answer boxes both go through
+its `outcomes`, so they cannot disagree. Last come the forms in which a student may type a value.
+"""
 
 import contextlib
 import inspect

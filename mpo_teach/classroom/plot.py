@@ -32,6 +32,13 @@ __all__ = [
     "weights",
 ]
 
+MAX_NAMED_ASSETS = 13  # twelve industries and cash
+PALE = "#C4C4C4"
+# Where a name may stand beside its dot: the offset in points, and the corner that it hangs from
+PLACES = [(0, -7, "center", "top"), (0, 6, "center", "bottom")]
+PLACES += [(7, 0, "left", "center"), (-7, 0, "right", "center")]
+PLACES += [(-4, -4, "right", "top"), (4, 4, "left", "bottom")]
+
 
 def holdings(solution: Solution, ax: Axes | None = None) -> Axes:
     """Draw the expected holdings after each trade as stacked bars, with short positions below 0."""
@@ -134,7 +141,7 @@ def final_wealth(
 
 
 def weights(run: Backtest, ax: Axes | None = None) -> Axes:
-    """Draw the shares of wealth chosen at each decision of a backtest: the paper's Figure 3."""
+    """Draw the portfolio weights chosen at each decision of a backtest: the paper's Figure 3."""
     _check_runs([run])
     ax, table = _axes(ax), run.weights
     lengths = np.diff(table.index.append(run.wealth.index[-1:]))
@@ -207,14 +214,6 @@ def _dated(ax: Axes) -> Axes:
 def _check_runs(runs: Sequence[Any]) -> None:
     for run in runs or [None]:
         inputs.check_type(run, "Each argument", Backtest, "the result of backtest")
-
-
-MAX_NAMED_ASSETS = 13  # twelve industries and cash
-PALE = "#C4C4C4"
-# Where a name may stand beside its dot: the offset in points, and the corner that it hangs from
-PLACES = [(0, -7, "center", "top"), (0, 6, "center", "bottom")]
-PLACES += [(7, 0, "left", "center"), (-7, 0, "right", "center")]
-PLACES += [(-4, -4, "right", "top"), (4, 4, "left", "bottom")]
 
 
 def stack(ax: Axes, x: Any, values: Array, names: Sequence[Hashable], **bar: Any) -> None:

@@ -1,9 +1,16 @@
-"""From cells to dates. Whether the day or the month comes first is settled by the whole column."""
+"""Dates: reading them from text, numbers and labels, and telling how far apart they are.
+
+`_parts` is the one parser. Whether the day or the month comes first is settled by the whole column.
+Only a timestamp whose time of day must be kept is left to pandas.
+"""
 
 import datetime as dt
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
+from numbers import Number
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +29,9 @@ _COUNT = re.compile(r"(\d{5})(?:[.,]\d+(?:e0)?)?", re.ASCII)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 Parts = dict[str, tuple[int, int, int]]
+
+DAY = pd.Timedelta(days=1)
+SPACINGS = {"daily": 252, "daily, with weekends": 365, "weekly": 52, "monthly": 12, "quarterly": 4}
 
 
 def is_date(cell: str) -> bool:
@@ -216,7 +226,7 @@ def _numbered(index: pd.Index, what: str) -> pd.Index:
     if len(index) and (numbers % 1 == 0).all() and not row_numbers:
         dates = compact_dates(numbers)
         if dates is None and named and numbers.min() >= 10_000 and numbers.max() < 100_000:
-            dates = unix_times(86_400 * (numbers - 25_569))  # a spreadsheet's count of days
+            dates = _from_numbers(numbers)  # a spreadsheet's count of days
         if dates is None:
             dates = unix_times(numbers)
         if dates is not None:
@@ -232,15 +242,31 @@ def _numbered(index: pd.Index, what: str) -> pd.Index:
 
 def compact_dates(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """Read whole numbers as 2024, 202401 or 20240131, if every one is such a date."""
-    for scale, form in (1, "%Y"), (100, "%Y%m"), (10_000, "%Y%m%d"):
-        if 1700 * scale <= numbers.min() and numbers.max() < 2100 * scale:
-            dates = pd.to_datetime(numbers.astype(int).astype(str), format=form, errors="coerce")
-            return None if dates.hasnans else dates
-    return None
+    alike = any(1700 * s <= numbers.min() and numbers.max() < 2100 * s for s in (1, 100, 10_000))
+    return _from_numbers(numbers) if alike else None
 
 
-DAY = pd.Timedelta(days=1)
-SPACINGS = {"daily": 252, "daily, with weekends": 365, "weekly": 52, "monthly": 12, "quarterly": 4}
+def _from_numbers(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    days = [_date(_parts(f"{number:.0f}"), "") for number in numbers.tolist()]
+    return pd.DatetimeIndex(np.array(days, "M8[ns]")) if all(days) else None
+
+
+def one_date(value: Any, name: str) -> pd.Timestamp:
+    """Read a date that stands alone. With no column to settle the order, the month comes first."""
+    parts = _parts(value) if isinstance(value, str) else {}
+    days = list(dict.fromkeys(filter(None, (_date(parts, order) for order in ("mdy", "dmy")))))
+    if len(days) > 1:
+        warn(
+            f"{name}={value!r} was read month first, as {days[0]}. To leave no doubt, write "
+            f"'{days[0]}' or '{days[1]}'."
+        )
+    if days and ":" not in value:
+        return pd.Timestamp(days[0])
+    with suppress(TypeError, ValueError):
+        date = pd.Timestamp(value.start_time if isinstance(value, pd.Period) else value)
+        if not isinstance(value, Number) and date is not pd.NaT:
+            return date.tz_localize(None)
+    raise InputError(f"{name} must be a date such as '2003-12-30'; got {value!r}.")
 
 
 def days_between(dates: pd.Index) -> Array:

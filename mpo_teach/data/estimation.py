@@ -83,8 +83,8 @@ def estimate_market(
             look_at_dependence(table.loc[:, [asset != cash for asset in assets]])
     else:
         mean, covariance = own_estimate(estimator, table.copy(), periods)
-        claimed = covariance.reshape(-1, *covariance.shape[-2:])[0].trace()
-        check_time_scale([claimed], [table.pct_change().var().sum()], rows)
+        estimated = covariance.reshape(-1, *covariance.shape[-2:])[0].trace()
+        check_time_scale([estimated], [table.pct_change().var().sum()], rows)
     length = period_length(table.index, rows)
     if cash_rate is None:
         return Market(mean, covariance, periods, assets=assets, cash=cash, period_length=length)
@@ -112,11 +112,11 @@ def own_estimate(estimator: Estimator, window: pd.DataFrame, periods: int) -> tu
     return (mean, covariance) if len(mean) > 1 else (mean[0], covariance[0])
 
 
-def check_time_scale(claimed: Any, by_row: Any, rows: float) -> None:
-    """Warn if the variances that an estimator claimed suit a row or a year, and not a period."""
+def check_time_scale(estimated: Any, by_row: Any, rows: float) -> None:
+    """Warn if the variances from an estimator suit a row or a year, and not a period."""
     if np.min(by_row) * rows < 1e-12:
         return
-    ratio = np.median(np.divide(claimed, by_row)) / rows
+    ratio = np.median(np.divide(estimated, by_row)) / rows
     if ratio < min(rows**-0.5, 0.25) or ratio > 6:
         warn(
             f"The estimator's variances are {ratio:.2g} times those of the prices over a period. "

@@ -1,4 +1,7 @@
-"""Check the values of a table of prices or returns: a row a date, a column an asset."""
+"""Tables of prices or returns, a row a date and a column an asset.
+
+In order: check the values, convert from any library's table and find the dates, and fill the gaps.
+"""
 
 from typing import Any
 
@@ -16,6 +19,8 @@ from mpo_teach.data.dates import (
 )
 from mpo_teach.data.words import DATE, is_row_number, plain
 from mpo_teach.errors import InputError, warn
+
+MAX_CARRIED_ROWS = 10
 
 
 def check_prices(table: Any) -> pd.DataFrame:
@@ -238,9 +243,6 @@ def _holds_dates(column: pd.Series, wanted: bool) -> bool:
     if named:
         return whole or (wanted and known.min() > 1700 and known.max() < 2200)
     return whole and known.min() > 170_000 and compact_dates(known.to_numpy()) is not None
-
-
-MAX_CARRIED_ROWS = 10
 
 
 def complete_prices(prices: pd.DataFrame, missing: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The lessons: a file for each result of the book, as plain functions on arrays.
+"""The small library: a file for each result of the book, as plain functions on arrays.
 
 Read them in the order markowitz, dynamics, open_loop, lemma1, lemma2, closed_loop, shrinking,
 reduction, bellman, tail_risk. The names are the book's symbols, and the equation numbers are the
@@ -8,7 +8,8 @@ There are n assets, T periods and N paths. In an array that runs over time, row 
 or to the period that starts then, which is period k+1: so u[k] is u(k), and Sigma[k] is Σ(k+1).
 A dict is keyed by the book's own index: Theta[k] is Θ(k).
 
-Nothing here checks its input. Several files import cvxpy inside a function, as it is slow to load.
+These functions are public: they keep their names and arguments. They do not check their input.
+Several import cvxpy inside, as it is slow to load.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Bellman's recursion, chapter 15: with independent periods and free trading, go back on wealth.
+"""Dynamic programming, chapter 15: backward induction on wealth, if periods are independent.
 
 V_k(w) is the least expected loss that can still be had from the wealth w at time k. A period has
 m outcomes: g holds their gains, shape (m, n), and p their probabilities, shape (m,).
@@ -15,14 +15,14 @@ Value = Callable[[Array], Array]  # wealths → the loss, or the least expected 
 
 
 def backward(loss: Value, T: int, step: Callable[[int, Any], tuple[Any, Any]]) -> list:
-    """Return the rule of each time. `step(k, V)` turns V_{k+1} into V_k and the rule of time k."""
+    """Return each time's decision rule. `step(k, V)` turns V_{k+1} into V_k and that of time k."""
     # V_T(w) = loss(w)
     V = loss
-    rules: list = []
+    policy: list = []
     for k in reversed(range(T)):
         V, rule = step(k, V)
-        rules.insert(0, rule)
-    return rules
+        policy.insert(0, rule)
+    return policy
 
 
 def expected(V: Value, x: Array, g: Array, p: Array) -> Array:
@@ -32,7 +32,7 @@ def expected(V: Value, x: Array, g: Array, p: Array) -> Array:
 
 
 def step_by_trial(V: Value, grid: Array, menu: Array, g: Array, p: Array) -> tuple[Value, Array]:
-    """Go back one period by trying each row of shares in `menu` at each wealth in `grid`.
+    """Go back one period by trying each row of weights in `menu` at each wealth in `grid`.
 
     numerics/newton.py finds the same holdings without a menu, and is what `solve_dynamic` runs.
     """
@@ -47,18 +47,18 @@ def step_by_trial(V: Value, grid: Array, menu: Array, g: Array, p: Array) -> tup
 
 
 def distance(b: float) -> Value:
-    """Return the loss whose best policy has the least variance for its own mean."""
+    """Return the embedding's loss, whose best policy has the least variance for its own mean."""
     # E (w - b)² = var w + (E w - b)²
     return lambda w: (w - b) ** 2
 
 
 def aim_gap(b: float, mean: float, goal: float) -> float:
-    """Return a number that rises with the aim b, and is 0 at the aim that solves the problem."""
-    # Either the target binds, E w = goal with b ≥ E w, or else E w = b is the safest mean of all
+    """Return a number that rises with the bliss point b, and is 0 where b solves the problem."""
+    # Either the target binds, E w = goal with b ≥ E w, or else E w = b is the minimum-variance mean
     return min(mean - goal, b - mean)
 
 
 def priced(penalty: Value, price: float) -> Value:
-    """Return a loss that charges the penalty and pays the price λ for each unit of wealth."""
+    """Return the Lagrangian: the penalty, minus wealth times the multiplier λ, or `price`."""
     # loss(w) = penalty(w) - λw
     return lambda w: penalty(w) - price * w

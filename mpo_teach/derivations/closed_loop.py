@@ -18,7 +18,7 @@ Rules = list[cp.Constraint]
 
 
 def root(A: Array) -> Array:
-    """Return L with LLᵀ = A, as in primer B. A may be singular, as it is with cash."""
+    """Return a matrix square root, LLᵀ = A, as in primer B. A may be singular, as with cash."""
     values, vectors = np.linalg.eigh(A)
     return vectors @ np.diag(np.sqrt(values.clip(0)))
 
@@ -67,13 +67,13 @@ def bounds(y: cp.Expression, b_lb: Array, b_ub: Array) -> Rules:
     """The plan stays between two arrays of shape (T, n). An infinite entry is no bound."""
     low, high = np.isfinite(b_lb), np.isfinite(b_ub)
     # (18): b_lb(k) ≤ y(k) ≤ b_ub(k)
-    rules = [b_lb[low] <= y[low]] if low.any() else []
-    rules += [y[high] <= b_ub[high]] if high.any() else []
-    return rules
+    constraints = [b_lb[low] <= y[low]] if low.any() else []
+    constraints += [y[high] <= b_ub[high]] if high.any() else []
+    return constraints
 
 
 def shares(y: cp.Expression, group: Sequence[int], nu_lb: Array, nu_ub: Array) -> Rules:
-    """A compartment, a list of assets, holds between two shares of wealth, each shape (T,)."""
+    """The total weight of a group of assets lies between two bounds, each of shape (T,)."""
     wealth = cp.sum(y, axis=1)
     inside = cp.sum(y[:, group], axis=1)
     # (19): ν_lb(k) 1ᵀy(k) ≤ the sum of yᵢ(k) over the group ≤ ν_ub(k) 1ᵀy(k)
@@ -97,24 +97,24 @@ def best_policy(
     S = risk_to_go(second_moments(g, Sigma), gamma)
 
     J = risk(y, Theta, [root(A) for A in Sigma], [root(A) for A in S])  # (14)
-    rules = [y == x_bar[:-1] + u_bar]  # what the plan is: y(k) = x̄(k) + ū(k)
-    rules += nominal_budget(u_bar)  # (15)
-    rules += reaction_budget(Theta)  # (16)
-    rules += target(x_bar, Phi)  # (17)
-    rules += bounds(y, *b)  # (18)
+    constraints = [y == x_bar[:-1] + u_bar]  # what the plan is: y(k) = x̄(k) + ū(k)
+    constraints += nominal_budget(u_bar)  # (15)
+    constraints += reaction_budget(Theta)  # (16)
+    constraints += target(x_bar, Phi)  # (17)
+    constraints += bounds(y, *b)  # (18)
     for group, nu_lb, nu_ub in compartments:
-        rules += shares(y, group, nu_lb, nu_ub)  # (19)
+        constraints += shares(y, group, nu_lb, nu_ub)  # (19)
 
-    cp.Problem(cp.Minimize(J), rules).solve(solver=cp.CLARABEL)
+    cp.Problem(cp.Minimize(J), constraints).solve(solver=cp.CLARABEL)
     return u_bar.value, {k: Theta[k].value for k in Theta}
 
 
 def seldom_short(y: cp.Expression, Theta: Reactions, L: list[Array], M: Array, eps: float) -> Rules:
-    """Chapter 13: each holding is negative with a chance of at most ε, by Cantelli's inequality."""
+    """Chapter 13: the chance constraint P(x⁺ᵢ(k) < 0) ≤ ε, by Cantelli's inequality."""
     T, n = y.shape
     kappa = np.sqrt((1 - eps) / eps)
     # sigma bounds the standard deviations of x⁺(k) from above. At time 0 nothing is random
-    sigma, rules = np.zeros(n), [y[0] >= 0]
+    sigma, constraints = np.zeros(n), [y[0] >= 0]
     for k in range(1, T):
         # Γ⁺ᵢᵢ(k) = Mᵢᵢ(k) Γ⁺ᵢᵢ(k-1) + ‖row i of Z(k)L(k)‖²
         # √Mᵢᵢ(k) σᵢ(k-1) is one column, in the place of all the chapter's old ones
@@ -122,8 +122,8 @@ def seldom_short(y: cp.Expression, Theta: Reactions, L: list[Array], M: Array, e
         spread = cp.hstack([old[:, None], exposure(y, Theta, k) @ L[k - 1]])
         sigma = cp.Variable(n)
         # σ is at least each row's length, and y ≥ κσ. A larger σ could only make that harder
-        rules += [cp.norm(spread, axis=1) <= sigma, kappa * sigma <= y[k]]
-    return rules
+        constraints += [cp.norm(spread, axis=1) <= sigma, kappa * sigma <= y[k]]
+    return constraints
 
 
 def traded(u_bar: cp.Expression, Theta: Reactions, L: list[Array]) -> cp.Expression:

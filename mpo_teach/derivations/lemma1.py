@@ -80,6 +80,6 @@ def best_coefficients(x0: Array, psi_bar: Array, H: Array, Phi: float) -> Array:
     # J = zᵀHz. H is a sum of covariance matrices, so it is positive semidefinite and J is convex
     J = cp.quad_form(z, cp.psd_wrap(H))
     # 1ᵀvᵢ(j) = 0, so that the trades sum to 0 on every path; and w̄(T) = ψ̄(T)ᵀz ≥ Φ w(0)
-    rules = [cp.sum(V, axis=1) == 0, psi_bar @ z >= Phi * x0.sum()]
-    cp.Problem(cp.Minimize(J), rules).solve(solver=cp.CLARABEL)
+    constraints = [cp.sum(V, axis=1) == 0, psi_bar @ z >= Phi * x0.sum()]
+    cp.Problem(cp.Minimize(J), constraints).solve(solver=cp.CLARABEL)
     return V.value

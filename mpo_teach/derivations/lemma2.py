@@ -1,4 +1,4 @@
-"""Lemma 2, chapter 7: the exact moments (9)-(13) under the affine rule, for independent gains.
+"""Lemma 2, chapter 7: the exact moments (9)-(13) under affine recourse, for independent gains.
 
 Here g holds the mean gains ḡ, shape (T, n), and Sigma and M have shape (T, n, n). Row k of each is
 period k+1. Theta[k] is Θ(k), shape (n, n); a time that is missing from it has no reaction.
@@ -15,7 +15,7 @@ Terms = tuple[Array, Array, Array, Array]  # carried, reaction (`reacted`), hedg
 
 
 def reaction(Theta_k: Array, gains: Array, g_k: Array) -> Array:
-    """Return what rule (7) adds to ū(k), shape (N, n), given g(k) on N paths and its mean."""
+    """Return what policy (7) adds to ū(k), shape (N, n), given g(k) on N paths and its mean."""
     # g̃(k) = g(k) - ḡ(k)
     surprise = gains - g_k
     # (7): u(k) = ū(k) + Θ(k) g̃(k). Each path is a row, so the product is transposed
@@ -59,7 +59,7 @@ def variance(Gamma: Array) -> float:
 def terms_with_memory(
     y: Array, Theta: Mapping[tuple[int, int], Array], g: Array, Sigma: Array, M: Array
 ) -> Iterator[Terms]:
-    """Chapter 12: yield the four terms of (12) under rule (6), where Theta[k, i] is Θᵢ(k)."""
+    """Chapter 12: yield the four terms of (12) under policy (6), where Theta[k, i] is Θᵢ(k)."""
     Gamma = zero = np.zeros(M[0].shape)
     last_use = {i: k for k, i in sorted(Theta)}  # the last time that surprise i is reacted to
     C: dict[int, Array] = {}  # Cᵢ(k) = E x̃(k) g̃(i)ᵀ, for each surprise i that is still of use
@@ -77,7 +77,7 @@ def terms_with_memory(
         carried, fresh = Gamma * M[k], np.outer(y[k], y[k]) * Sigma[k]
         yield carried, reacted, hedge, fresh
         Gamma = carried + reacted + hedge + fresh
-        # The newest surprise, i = k+1, starts from diag(y(k)) Σ(k+1), as under rule (7)
+        # The newest surprise, i = k+1, starts from diag(y(k)) Σ(k+1), as under policy (7)
         C[k + 1] = np.diag(y[k]) @ Sigma[k]
         # Only for speed: forget the surprises that no later trade reacts to
         C = {i: C[i] for i in C if last_use.get(i, 0) > k}

@@ -11,7 +11,7 @@ from mpo_teach.derivations import Array
 def least(A: Array) -> tuple[Array, float]:
     """Minimise aᵀAa subject to 1ᵀa = 1. Return a and the minimum.
 
-    With A = Σ this is the safest portfolio. Chapters 11 and 12 use it with other matrices.
+    With A = Σ this is the minimum-variance portfolio. Chapters 11 and 12 use other matrices.
     """
     # A⁻¹1
     v = np.linalg.solve(A, np.ones(len(A)))
@@ -39,8 +39,8 @@ def long_only(g: Array, Sigma: Array, Phi: float) -> Array:
     # xᵀΣx
     risk = cp.quad_form(x, Sigma)
     # 1ᵀx = 1, ḡᵀx ≥ Φ and x ≥ 0
-    rules = [cp.sum(x) == 1, g @ x >= Phi, x >= 0]
-    cp.Problem(cp.Minimize(risk), rules).solve(solver=cp.CLARABEL)
+    constraints = [cp.sum(x) == 1, g @ x >= Phi, x >= 0]
+    cp.Problem(cp.Minimize(risk), constraints).solve(solver=cp.CLARABEL)
     return x.value
 
 

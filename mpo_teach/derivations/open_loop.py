@@ -1,4 +1,4 @@
-"""Open loop, chapter 4: the risk (4) of a fixed list of trades is J = Σₖ y(k-1)ᵀ Q(k) y(k-1).
+"""Open loop, chapter 4: the risk (4) of trades fixed at time 0 is J = Σₖ y(k-1)ᵀ Q(k) y(k-1).
 
 Here g holds the mean gains ḡ, shape (T, n). Sigma and M have shape (T, n, n), and gamma (T,).
 Row k of each is period k+1.
@@ -32,7 +32,7 @@ def second_moments(g: Array, Sigma: Array) -> Array:
 
 
 def risk_to_go(M: Array, gamma: Array) -> Array:
-    """Return S(1), ..., S(T). A deviation d at time k, if left alone, adds dᵀS(k)d to J."""
+    """Return the cost-to-go matrices: a deviation d at time k, left alone, adds dᵀS(k)d to J."""
     S = np.empty(M.shape)
     # S(T) = γ(T) 11ᵀ: a number, put into every entry
     S[-1] = gamma[-1]
@@ -59,17 +59,17 @@ def best_trades(x0: Array, g: Array, Q: Array, Phi: float) -> Array:
     import cvxpy as cp
 
     u = cp.Variable(g.shape)
-    x_bar, J, rules = x0, 0, []
+    x_bar, J, constraints = x0, 0, []
     for k in range(len(g)):
         # y(k) = x̄(k) + u(k)
         y = x_bar + u[k]
         # (4): add y(k)ᵀ Q(k+1) y(k)
         J += cp.quad_form(y, Q[k])
         # 1ᵀu(k) = 0 and y(k) ≥ 0
-        rules += [cp.sum(u[k]) == 0, y >= 0]
+        constraints += [cp.sum(u[k]) == 0, y >= 0]
         # x̄(k+1) = ḡ(k+1) ⊙ y(k)
         x_bar = cp.multiply(g[k], y)
     # w̄(T) ≥ Φ w(0)
-    rules += [cp.sum(x_bar) >= Phi * x0.sum()]
-    cp.Problem(cp.Minimize(J), rules).solve(solver=cp.CLARABEL)
+    constraints += [cp.sum(x_bar) >= Phi * x0.sum()]
+    cp.Problem(cp.Minimize(J), constraints).solve(solver=cp.CLARABEL)
     return u.value

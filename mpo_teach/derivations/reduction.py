@@ -1,10 +1,11 @@
-"""The reduction, chapters 11 and 12: Θ by hand, so period k adds price(k) y(k-1)ᵀΣ(k)y(k-1).
+"""The reduction, chapters 11 and 12: minimise over Θ, so period k adds s(k) y(k-1)ᵀΣ(k)y(k-1).
 
-The best reaction parks each surprise in one portfolio. Each family of policies has its own parking
-places and prices of risk. Both come from `least`, which returns the safest portfolio of chapter 2
-and its minimum. It is an argument, so that a caller can pass one that takes singular matrices.
+The best reaction moves each surprise into one hedge portfolio a(k). Each policy class has its own
+hedge portfolios and variance multipliers s(k), which the code calls prices. Both come from `least`,
+the minimum-variance formula of chapter 2. It is an argument, so that a caller can pass one that
+takes singular matrices.
 
-Row k of g, Sigma, M, S, gamma and the prices is period k+1. So S[k - 1] is S(k).
+Row k of g, Sigma, M, S, gamma and the multipliers is period k+1. So S[k - 1] is S(k).
 """
 
 from collections.abc import Callable
@@ -14,11 +15,11 @@ import numpy as np
 from mpo_teach.derivations import Array, markowitz
 
 Least = Callable[[Array], tuple[Array, float]]
-Parking = dict[tuple[int, int], Array]  # a[k, i] is aᵢ(k): where surprise i is parked at time k
+Parking = dict[tuple[int, int], Array]  # a[k, i] is aᵢ(k): the hedge for surprise i at time k
 
 
 def affine_prices(S: Array, gamma: Array, least: Least = markowitz.least) -> tuple[Array, Parking]:
-    """Chapter 11: return the prices s and the parking places a(k) of rule (7)."""
+    """Chapter 11: return the variance multipliers s and the hedge portfolios a(k) of (7)."""
     s, a = np.empty(len(S)), {}
     for k in range(1, len(S)):
         # a(k) = S(k)⁻¹1 / 1ᵀS(k)⁻¹1 and s(k) = 1 / 1ᵀS(k)⁻¹1
@@ -31,21 +32,22 @@ def affine_prices(S: Array, gamma: Array, least: Least = markowitz.least) -> tup
 def best_plan(w0: float, g: Array, Sigma: Array, price: Array, Phi: float) -> Array:
     """Solve the reduced problem with no short selling. Return the plan y, shape (T, n).
 
-    In chapter 11 the price is s. `mpo.solve` builds the same QP without cvxpy.
+    `price` holds the variance multipliers, s in chapter 11.
+    `mpo.solve` builds the same QP without cvxpy.
     """
     import cvxpy as cp
 
     y = cp.Variable(g.shape)
-    w, J, rules = w0, 0, [y >= 0]
+    w, J, constraints = w0, 0, [y >= 0]
     for k in range(len(g)):
-        # Markowitz's risk at this period's price: price(k+1) y(k)ᵀ Σ(k+1) y(k)
+        # The period's variance, times its multiplier: price(k+1) y(k)ᵀ Σ(k+1) y(k)
         J += price[k] * cp.quad_form(y[k], Sigma[k])
         # Each period invests what the one before is expected to leave: 1ᵀy(k) = ḡ(k)ᵀy(k-1)
-        rules += [cp.sum(y[k]) == w]
+        constraints += [cp.sum(y[k]) == w]
         w = g[k] @ y[k]
     # w̄(T) ≥ Φ w(0)
-    rules += [w >= Phi * w0]
-    cp.Problem(cp.Minimize(J), rules).solve(solver=cp.CLARABEL)
+    constraints += [w >= Phi * w0]
+    cp.Problem(cp.Minimize(J), constraints).solve(solver=cp.CLARABEL)
     return y.value
 
 
@@ -58,16 +60,16 @@ def nominal_trades(x0: Array, g: Array, y: Array) -> Array:
 
 
 def reactions(a: Parking, g: Array, y: Array) -> dict[tuple[int, int], Array]:
-    """Return each Θᵢ(k), by (k, i). Under rule (7) there is only i = k, and Θₖ(k) is Θ(k)."""
+    """Return each Θᵢ(k), by (k, i). Under (7) there is only i = k, and Θₖ(k) is Θ(k)."""
     Theta = {}
     b = {}  # b[i] is where one unit of surprise i is expected to stand, after the latest trade
     for k, i in sorted(a):
         if i == k:
             b[i] = a[k, i]
-            # Θ(k) = a(k) y(k-1)ᵀ - diag(y(k-1)): take the surprise from where it fell, and park it
+            # Θ(k) = a(k) y(k-1)ᵀ - diag(y(k-1)): sell the surprise where it fell, and buy a(k)
             Theta[k, i] = np.outer(b[i], y[i - 1]) - np.diag(y[i - 1])
         else:
-            # Chapter 12: the parked unit has grown to ḡ(k) ⊙ b, and its total is parked again
+            # Chapter 12: the hedge has grown to ḡ(k) ⊙ b, and its total is hedged again
             grown = g[k - 1] * b[i]
             # bᵢ(k) = aᵢ(k) ḡ(k)ᵀbᵢ(k-1)
             b[i] = a[k, i] * grown.sum()
@@ -79,32 +81,32 @@ def reactions(a: Parking, g: Array, y: Array) -> dict[tuple[int, int], Array]:
 def memory_prices(
     g: Array, Sigma: Array, S: Array, gamma: Array, memory: int, least: Least = markowitz.least
 ) -> tuple[Array, Parking]:
-    """Chapter 12: return the prices p and the parking places of rule (6), with a given memory."""
+    """Chapter 12: return the multipliers p and the hedge portfolios of (6), with this memory."""
     T = len(g)
-    price, parking = np.empty(T), {}
+    price, hedges = np.empty(T), {}
     for i in range(1, T):
         # Surprise i may be moved at the times i, ..., last
         last = min(i + memory - 1, T - 1)
         # Once `last` has reached T-1 it stays there, so later surprises reuse the same a and p
         if i == 1 or i + memory - 1 <= T - 1:
             a, p = {}, {}
-            # At its last time a surprise is parked for good, as in chapter 11
+            # At its last time a surprise is hedged for good, as in chapter 11
             a[last], p[last] = least(S[last - 1])
             for k in range(last - 1, i - 1, -1):
                 # p(k) = least(γ(k) 11ᵀ + S(k+1) ⊙ Σ(k+1) + p(k+1) ḡ(k+1) ḡ(k+1)ᵀ)
                 # S[k] is S(k+1), and adding γ(k) to every entry adds γ(k) 11ᵀ
                 cost = gamma[k - 1] + S[k] * Sigma[k] + p[k + 1] * np.outer(g[k], g[k])
                 a[k], p[k] = least(cost)
-        # The price of period i is the p(i) of its own surprise
+        # The multiplier of period i is the p(i) of its own surprise
         price[i - 1] = p[i]
-        parking.update({(k, i): a[k] for k in range(i, last + 1)})
+        hedges.update({(k, i): a[k] for k in range(i, last + 1)})
     # p(T) = γ(T)
     price[-1] = gamma[-1]
-    return price, parking
+    return price, hedges
 
 
 def feedback_prices(M: Array, gamma: Array, least: Least = markowitz.least) -> tuple[Array, Array]:
-    """Chapter 12: return the prices q and the portfolios h, shape (T, n), of wealth feedback."""
+    """Chapter 12: return the multipliers q and portfolios h, shape (T, n), of wealth feedback."""
     T, n, _ = M.shape
     h, m, q = np.empty((T, n)), np.empty(T), np.empty(T)
     for k in range(T):

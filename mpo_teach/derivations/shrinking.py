@@ -1,7 +1,7 @@
-"""The shrinking horizon, chapter 9: solve (20)-(21) at each time, and make only the first trade.
+"""Shrinking-horizon model predictive control, chapter 9.
 
-Three things are updated before each solve: the moments, the target and the risk weights. These are
-the updates of the paper's section 5.2.1. `horizon` is the loop around them.
+Solve (20)-(21) at each time, and make only the first trade. Before each solve, update the moments,
+the target and the risk weights, as in the paper's section 5.2.1. `horizon` is the loop.
 """
 
 from collections.abc import Callable
@@ -56,7 +56,7 @@ def risk_weights(gamma: Array, printed: bool = False) -> Array:
 
 
 def distance_to_aim(J: float, mean: float, b: float) -> float:
-    """Return what a plan with a fixed aim b minimises, in place of (20): see chapter 16."""
+    """Return what a plan with a fixed bliss point b minimises, in place of (20): chapter 16."""
     # E (w(T) - b)² = var w(T) + (b - E w(T))²
     return J + (b - mean) ** 2
 

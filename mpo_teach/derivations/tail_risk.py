@@ -1,4 +1,4 @@
-"""Risk that counts only losses, chapter 17, and trades that cost money, chapter 18.
+"""Risk that counts only losses, chapter 17, and transaction costs, chapter 18.
 
 Under a policy (5), final wealth on each path is affine in the coefficients, or concave once costs
 are paid. Both measures here are convex and fall as wealth rises, so Lemma 1's problem stays convex.
@@ -13,12 +13,12 @@ from mpo_teach.derivations import Array
 
 
 def squared_shortfalls(w: Array, level: float) -> Array:
-    """Return what each path adds to the shortfall, E max(level - w, 0)²."""
+    """Return what each path adds to the target semivariance, E max(level - w, 0)²."""
     return np.maximum(level - w, 0) ** 2
 
 
 def value_at_risk(loss: Array, p: Array, tail: float) -> float:
-    """Return the loss at which the worst share `tail` of the outcomes begins."""
+    """Return the loss at which the worst fraction `tail` of the outcomes begins."""
     worst_first = np.argsort(-loss)
     # Take paths, the worst first, until their probabilities add up to the tail
     last = int(np.searchsorted(np.cumsum(p[worst_first]), tail))
@@ -32,7 +32,7 @@ def tail_losses(loss: Array, a: float, tail: float) -> Array:
 
 
 def shortfall(w: Any, p: Array, level: float) -> Any:
-    """Return the shortfall for cvxpy, where w is concave in the variables."""
+    """Return the target semivariance for cvxpy, where w is concave in the variables."""
     import cvxpy as cp
 
     # Σ p max(level - w, 0)², with √p put inside the square

@@ -1,1 +1,1 @@
-"""What users build and receive: market, constraints, problem, policies and results."""
+"""What users build and receive: markets, constraints, risk, problems, policies and results."""

@@ -21,12 +21,12 @@ MAX_FEATURES = 2_000
 
 
 def last_gain(history: Array) -> Array:
-    """Rule (7): the gains of the latest period."""
+    """Policy (7): the gains of the latest period."""
     return history[:, -1]
 
 
 def full_memory(history: Array) -> Array:
-    """Rule (6): the gains of every period so far."""
+    """Policy (6): the gains of every period so far."""
     return history.reshape(len(history), -1)
 
 

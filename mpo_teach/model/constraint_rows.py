@@ -1,4 +1,4 @@
-"""The common language of constraints and solvers: linear rows on the expected holdings.
+"""Linear constraints in matrix form, which is how they pass from the model to a solver.
 
 Stack the expected holdings before and after trading into one vector,
 
@@ -18,6 +18,8 @@ from scipy import sparse
 from mpo_teach.inputs import Array
 
 Places = NDArray[np.int_]
+
+ROUNDING = 1e-7  # a violation below this fraction of the money at work does not count
 
 
 class Rows(NamedTuple):
@@ -63,6 +65,13 @@ def stack(
     return A, lower, upper
 
 
+def budget(shape: tuple[int, int], cash_flows: Array) -> Rows:
+    """Eq. (15): the trades at time k sum to the cash paid in, 1ᵀx⁺(k) - 1ᵀx(k) = c(k)."""
+    before, after = places(shape)
+    signs = np.repeat([1, -1], after.shape[1])
+    return rows(np.hstack([after, before[:-1]]), signs, cash_flows, cash_flows)
+
+
 class WealthRow(NamedTuple):
     """E w(period) = base + size · (row · z), with a row whose entries are of order 1."""
 
@@ -79,7 +88,7 @@ def expected_wealth(mean_gain: Array, w0: float, cash_flows: Array, period: int)
     """Write E w(period) as growth at the average gain ρ(k), plus what each period adds to that.
 
     The plain row 1ᵀx(period) says the same. But gains are all near 1, so that row is nearly a
-    sum of budget rows, and solvers crawl or stop early on it.
+    linear combination of the budget rows, and the problem is then ill-conditioned.
     """
     before, after = places(mean_gain.shape)
     g = mean_gain[:period]
@@ -93,16 +102,13 @@ def expected_wealth(mean_gain: Array, w0: float, cash_flows: Array, period: int)
     return WealthRow(rows(columns, values), float(base), float(size))
 
 
-ROUNDING = 1e-7  # a rule that is broken by less than this share of the money at work is kept
-
-
-class Rules(NamedTuple):
-    """before · x(k) + after · x⁺(k) ≤ bound, a row for each rule, in the problem's unit."""
+class PathConstraints(NamedTuple):
+    """before · x(k) + after · x⁺(k) ≤ bound, the constraints of one time, in the solver's unit."""
 
     before: Array
     after: Array
     bound: Array
 
     def excess(self, x: Array, x_plus: Array) -> Array:
-        """Return how far each path, a row of holdings, goes beyond each rule."""
+        """Return how far each path, a row of holdings, violates each constraint."""
         return x @ self.before.T + x_plus @ self.after.T - self.bound

@@ -1,4 +1,7 @@
-"""The market of Assumption 1: independent gains with known means and covariances."""
+"""The market of Assumption 1: independent gains with known means and covariances.
+
+A gain is a gross return, 1 + r. The last functions give lognormal gains with the market's moments.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -19,6 +22,9 @@ from mpo_teach.numerics.matrices import riskless_directions
 
 MAX_GROWTH_DIGITS = 100
 
+POINTS = {0: 1, 1: 41, 2: 9, 3: 7, 4: 5, 5: 4}  # for each risky asset, by how many there are
+DRAWS = 512  # in all, where there are more
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market(ShownAsTable):
@@ -27,7 +33,7 @@ class Market(ShownAsTable):
     Parameters
     ----------
     mean_gain : array of shape (n,) or (T, n)
-        Expected gains, such as 1.05 for a return of 5%. Row k - 1 is period k.
+        Expected gains (gross returns), such as 1.05 for a return of 5%. Row k - 1 is period k.
     covariance : array of shape (n, n) or (T, n, n)
         It may be singular, as with cash. Labelled pandas input is aligned by label.
     periods : int, optional
@@ -35,7 +41,7 @@ class Market(ShownAsTable):
     assets : sequence, optional
         The names of the assets. By default the labels of the moments.
     cash : name or position, optional
-        The asset that is free to trade: costs and turnover leave it out.
+        The risk-free asset, which is free to trade: costs and turnover leave it out.
     period_length : str, optional
         How long a period lasts, such as "1 month". It is only shown, with the market and with
         its solutions.
@@ -193,21 +199,12 @@ def _stacked(covariance: Any) -> int:
 
 def _check_gains(mean: Array, assets: Assets) -> None:
     """Catch a return, such as 0.05, or a percentage, given where the gain 1.05 is due."""
-    lowest = mean.min()
-    if lowest < 0.5:
-        message = (
-            f"mean_gain of {assets[mean.min(axis=0).argmin()]!r} is {lowest:g}, which looks like "
-            f"a return. A gain is 1 + return: did you mean {1 + lowest:g}?"
-        )
-        if lowest <= 0:
-            raise InputError(message)
-        warn(message)
-    elif (highest := mean.max()) >= 3:
-        meant = highest / 100 if highest > 80 else 1 + highest / 100
-        warn(
-            f"mean_gain of {assets[mean.max(axis=0).argmax()]!r} is {highest:g}, which looks like "
-            f"percent. A gain is 1 + return: did you mean {meant:g}? Check the covariance too."
-        )
+    place = mean.argmin() if mean.min() < 1 / 2 else mean.argmax()
+    name, gain = f"mean_gain of {assets[place % len(assets)]!r}", mean.flat[place]
+    if advice := inputs.gain_advice(name, gain, inputs.MAX_GAIN):
+        if gain <= 0:
+            raise InputError(advice)
+        warn(f"{advice} Check the covariance too.")
 
 
 def _check_growth(mean: Array, Sigma: Array) -> None:
@@ -231,10 +228,6 @@ def periods_of(market: Market, times: slice) -> Market:
 def charged_assets(assets: Assets, cash: Hashable | None) -> NDArray[np.bool_]:
     """Mark the assets whose trades count for costs and turnover: all but cash."""
     return np.arange(len(assets)) != (-1 if cash is None else inputs.position(cash, "cash", assets))
-
-
-POINTS = {0: 1, 1: 41, 2: 9, 3: 7, 4: 5, 5: 4}  # for each risky asset, by how many there are
-DRAWS = 512  # in all, where there are more
 
 
 def correlate(z: Array, covariance: Array) -> Array:
@@ -273,14 +266,14 @@ def quadrature(market: Market) -> tuple[Array, Array]:
     """Return outcomes, shape (m, T, n), and probabilities that imitate the lognormal gains."""
     risky = np.flatnonzero(market.volatility.any(axis=0))
     if len(risky) in POINTS:
-        # Gauss and Hermite's points, in every combination
+        # Gauss-Hermite quadrature, as a tensor product over the risky assets
         points, weights = np.polynomial.hermite_e.hermegauss(POINTS[len(risky)])
         keep = weights > 1e-12  # the others are too far out to matter
         points, weights = points[keep], weights[keep]
         shocks = np.array(list(product(points, repeat=len(risky))))
         p = np.array(list(product(weights, repeat=len(risky)))).prod(axis=1)
     else:
-        # Draws in opposite pairs, adjusted to be exactly uncorrelated and of variance 1
+        # Antithetic draws, with their first two moments matched exactly
         half = np.random.default_rng(0).standard_normal((DRAWS // 2, len(risky)))
         half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
         shocks, p = np.vstack([half, -half]), np.ones(DRAWS)

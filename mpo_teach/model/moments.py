@@ -113,7 +113,7 @@ def _terms(policy: AffinePolicy, x0: Array) -> Iterator[lemma2.Terms]:
     market, Theta = policy.market, policy.reactions
     g, Sigma, M = market.mean_gain, market.covariance, market.second_moment
     _, y = lemma2.means(x0, g, policy.nominal)
-    if all(k == i for k, i in Theta):  # rule (7)
+    if all(k == i for k, i in Theta):  # policy (7)
         return lemma2.terms(y, {k: Theta[k, i] for k, i in Theta}, Sigma, M)
     return lemma2.terms_with_memory(y, Theta, g, Sigma, M)
 

@@ -1,4 +1,4 @@
-"""Policies: rules that turn what has been seen so far into a trade.
+"""Policies, and the policy classes (families) among which `solve` may choose.
 
 A policy is any function `policy(holdings, history)`. At time k it gets the holdings x(k) on N
 paths, shape (N, n), and the past gains g(1), ..., g(k), shape (N, k, n). It returns the trades
@@ -26,7 +26,7 @@ from mpo_teach.numerics.interpolation import straight
 
 @dataclass(frozen=True)
 class OpenLoop:
-    """Section 3.2: every trade is fixed at time 0, u(k) = ū(k)."""
+    """The open-loop policies of section 3.2: every trade is fixed at time 0, u(k) = ū(k)."""
 
     name = "Open loop"
 
@@ -35,11 +35,13 @@ class OpenLoop:
 class AffineRecourse:
     """Section 5: each trade reacts to the latest surprises, u(k) = ū(k) + Σᵢ Θᵢ(k) g̃(i).
 
+    Such a policy is also called a linear decision rule, or disturbance feedback.
+
     Parameters
     ----------
     memory : int
-        How many periods a surprise is remembered. 1 is the paper's rule (7); T - 1 or more is
-        the full rule (6).
+        How many periods a surprise is remembered. 1 is the paper's policy (7); T - 1 or more is
+        the full policy (6).
     """
 
     memory: int = 1
@@ -54,9 +56,10 @@ class AffineRecourse:
 
 @dataclass(frozen=True)
 class WealthFeedback:
-    """x⁺(k) = y(k) + h(k) (w(k) - E w(k)): hold the plan, and park any lead or lag in h(k).
+    """x⁺(k) = y(k) + h(k) (w(k) - E w(k)): linear feedback on the deviation of wealth.
 
-    With independent gains and constraints on expected holdings, no causal policy has less risk.
+    h(k) is the minimum-second-moment portfolio. With independent gains and constraints on expected
+    holdings, no non-anticipative policy has less risk.
     """
 
     name = "Wealth feedback"
@@ -92,7 +95,7 @@ def on_any_paths(trades: Callable[[Any, Array, Array], Array]) -> Callable[..., 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class AffinePolicy(ShownAsTable):
-    """u(k) = ū(k) + Σᵢ Θᵢ(k) (g(i) - ḡ(i)): rule (7), or with older surprises rule (6).
+    """u(k) = ū(k) + Σᵢ Θᵢ(k) (g(i) - ḡ(i)): eq. (7), or with older surprises eq. (6).
 
     Parameters
     ----------
@@ -104,6 +107,10 @@ class AffinePolicy(ShownAsTable):
         Θ(1), ..., Θ(T-1), each (n, n); or a mapping from (k, i) to Θᵢ(k). By default there are
         none, which is open loop. Entry [a, b] is the purchase of asset a for each unit of
         surprise in asset b.
+    made_for : Problem, optional
+        `simulate` and `moments` warn if they start the policy from quite another wealth.
+    pays_from_cash : bool
+        Whether `simulate` takes transaction costs from cash, and not from all holdings.
 
     Examples
     --------
@@ -117,7 +124,15 @@ class AffinePolicy(ShownAsTable):
     nominal: Array
     reactions: Mapping[tuple[int, int], Array]
 
-    def __init__(self, market: Market, nominal: Any, reactions: Any = None) -> None:
+    def __init__(
+        self,
+        market: Market,
+        nominal: Any,
+        reactions: Any = None,
+        *,
+        made_for: Problem | None = None,
+        pays_from_cash: bool = False,
+    ) -> None:
         check_market(market)
         T, n = market.shape
         nominal = inputs.numbers(inputs.by_asset(nominal, "nominal", market.assets, 0), "nominal")
@@ -136,6 +151,7 @@ class AffinePolicy(ShownAsTable):
                 warn(f"{name} creates money: by (16), each column sums to 0. Is it transposed?")
         nominal = inputs.shaped(nominal, "nominal", (T, n))
         vars(self).update(market=market, nominal=nominal, reactions=checked)
+        vars(self).update(made_for=_checked_problem(made_for), pays_from_cash=pays_from_cash)
 
     def reaction(self, k: int, i: int | None = None) -> Array:
         """Return Θᵢ(k), the reaction at time k to the surprise of period i; by default Θ(k)."""
@@ -171,15 +187,17 @@ class AffinePolicy(ShownAsTable):
 class WealthPolicy(ShownAsTable):
     """x⁺(k) = base(k) + mix(k) · w(k): holdings that depend on the past through wealth alone.
 
-    With no base, this rebalances to fixed shares. `WealthFeedback()` gives one with a base.
+    With no base, this rebalances to fixed weights. `WealthFeedback()` gives one with a base.
 
     Parameters
     ----------
     market : Market
     mix : array of shape (n,) or (T, n), or values by label
-        Shares of wealth, which sum to 1.
+        Portfolio weights, which sum to 1.
     base : array of shape (T, n), optional
         Money held whatever the wealth. Row k sums to the cash paid in at time k, usually 0.
+    made_for : Problem, optional
+        As in `AffinePolicy`. It matters only if there is a base.
 
     Examples
     --------
@@ -193,15 +211,18 @@ class WealthPolicy(ShownAsTable):
     mix: Array
     base: Array
 
-    def __init__(self, market: Market, mix: Any, base: Any = None) -> None:
+    def __init__(
+        self, market: Market, mix: Any, base: Any = None, *, made_for: Problem | None = None
+    ) -> None:
         check_market(market)
         T, n = market.shape
         for name, value in {"mix": mix, "base": np.zeros(n) if base is None else base}.items():
             array = inputs.numbers(inputs.by_asset(value, name, market.assets, 0), name)
             vars(self)[name] = inputs.shaped(array, name, (n,), (T, n))
         if np.abs(self.mix.sum(axis=1) - 1).max() > 1e-6 * np.abs(self.mix).max():
-            raise InputError("The shares in mix must sum to 1. Divide them by their sum.")
-        vars(self)["market"] = market
+            raise InputError("The weights in mix must sum to 1. Divide them by their sum.")
+        made_for = _checked_problem(made_for) if self.base.any() else None
+        vars(self).update(market=market, made_for=made_for)
 
     @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
@@ -235,6 +256,7 @@ class BasisPolicy:
     coefficients: list[Array] = field(repr=False)
     centre: list[Array] = field(repr=False)
     pays_from_cash: bool = field(default=False, repr=False)
+    made_for: Problem | None = field(default=None, repr=False, kw_only=True)
 
     @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
@@ -245,7 +267,7 @@ class BasisPolicy:
 
 @dataclass(frozen=True, eq=False)
 class GridPolicy:
-    """Holdings that depend on wealth alone: a table for each time, joined by straight lines.
+    """Holdings that depend on wealth alone: a table for each time, interpolated linearly.
 
     Attributes
     ----------
@@ -256,6 +278,7 @@ class GridPolicy:
     market: Market = field(repr=False)
     wealth: list[Array] = field(repr=False)
     holdings: list[Array] = field(repr=False)
+    made_for: Problem | None = field(default=None, repr=False, kw_only=True)
 
     def at(self, k: int, wealth: Any) -> Array:
         """Return x⁺(k) for one wealth w(k), shape (n,), or for several, a row each."""
@@ -320,18 +343,18 @@ class ConstantMix(ShownAsTable, GridPolicy):
         return "Weights after trading"
 
 
-def note_start(policy: Any, problem: Problem) -> None:
-    """Let a policy remember the wealth that it was made for, unless it serves for any."""
-    in_shares = isinstance(policy, WealthPolicy) and not policy.base.any()
-    if not in_shares and not isinstance(policy, ConstantMix):
-        reach = 1e4 if isinstance(policy, GridPolicy) else 1  # a grid spans many wealths
-        vars(policy)["_start"] = problem.initial.sum(), reach * money_unit(problem)
+def _checked_problem(made_for: Problem | None) -> Problem | None:
+    inputs.check_type(made_for, "made_for", Problem | None, "a Problem")
+    return made_for
 
 
 def starting_holdings(policy: Any, initial: Any, assets: Assets) -> Array:
     """Return x(0), and warn if the policy was made for quite another sum of money."""
     x0 = inputs.holdings(initial, "initial", assets)
-    w0, unit = getattr(policy, "_start", (x0.sum(), 0))
+    w0, unit = getattr(policy, "_start", (x0.sum(), 0))  # in old pickles
+    if problem := getattr(policy, "made_for", None):
+        reach = 1e4 if isinstance(policy, GridPolicy) else 1  # a grid spans many wealths
+        w0, unit = problem.initial.sum(), reach * money_unit(problem)
     if abs(x0.sum() - w0) > 0.5 * max(unit, abs(x0.sum())):
         warn(
             f"The policy was made for an initial wealth of {w0:g}, and initial sums to "

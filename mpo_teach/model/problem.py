@@ -1,8 +1,7 @@
-"""The question that we put to a solver: problem (14)-(19), before a policy family is chosen."""
+"""The multi-period mean-variance problem (14)-(19), before a policy class is chosen."""
 
 from collections.abc import Iterable
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,15 @@ from numpy.typing import NDArray
 from mpo_teach import inputs
 from mpo_teach.errors import InputError
 from mpo_teach.inputs import Array
-from mpo_teach.model import constraints as kinds
-from mpo_teach.model.constraint_rows import ROUNDING, Rows, Rules, places, rows, stack
-from mpo_teach.model.constraints import Constraint, WealthFloor, budget, rows_of
+from mpo_teach.model.constraint_rows import (
+    ROUNDING,
+    PathConstraints,
+    Rows,
+    budget,
+    places,
+    stack,
+)
+from mpo_teach.model.constraints import Constraint, Setting
 from mpo_teach.model.market import Market, check_market
 
 
@@ -96,16 +101,15 @@ class Problem:
             target_wealth=target_wealth,
         )
         # A constraint that does not fit the market is refused here and now
-        parts = [rows_of(rule, market, x0.sum(), c) for rule in self.constraints]
-        vars(self)["_rows"] = [budget(market, c), *(rows for part in parts for rows in part)]
+        vars(self)["_rows"] = [budget(market.shape, c), *_rows(self, 0)]
 
     def __repr__(self) -> str:
         T, n = self.market.shape
         goal = required_wealth(self)
-        aim = "least risk" if goal is None else f"expected final wealth at least {goal:g}"
+        wanted = "least risk" if goal is None else f"expected final wealth at least {goal:g}"
         return (
-            f"Problem: {n} asset(s), {T} period(s), initial wealth {self.initial.sum():g}, {aim}, "
-            f"constraints {list(self.constraints)}"
+            f"Problem: {n} asset(s), {T} period(s), initial wealth {self.initial.sum():g}, "
+            f"{wanted}, constraints {list(self.constraints)}"
         )
 
 
@@ -119,9 +123,23 @@ def constraint_list(constraints: Any) -> tuple[Constraint, ...]:
     return several
 
 
+def setting(problem: Problem, cost_rate: float = 0) -> Setting:
+    """Return what a constraint needs to know of the problem."""
+    return Setting(problem.market, problem.initial.sum(), problem.cash_flows, cost_rate)
+
+
 def linear_rows(problem: Problem) -> list[Rows]:
     """Return the budget (15), and then the linear constraints, without the target."""
     return vars(problem)["_rows"]
+
+
+def constraint_rows(problem: Problem, cost_rate: float) -> list[Rows]:
+    """Return the linear constraints alone, for a solver that imposes the budget in its own way."""
+    return _rows(problem, cost_rate) if cost_rate else linear_rows(problem)[1:]
+
+
+def _rows(problem: Problem, cost_rate: float) -> list[Rows]:
+    return [rows for c in problem.constraints for rows in c.rows(setting(problem, cost_rate))]
 
 
 def money_unit(problem: Problem) -> float:
@@ -151,20 +169,22 @@ def required_wealth(problem: Problem) -> float | None:
     return problem.target * target_unit(problem)
 
 
-def target_advice(problem: Problem, target: float) -> str:
-    """Say what to write for a target that is far too large to be a gain."""
-    w0, percent = problem.initial.sum(), f"for {target:g}%, write {1 + target / 100:g}"
-    if w0 > 2 and target >= w0 / 2:
-        money = f"for {target:g} in money, write target_wealth={target:g}, or {target / w0:g}"
-        return f"A target is a gain: {money}{f'; {percent}' if target <= 30 else ''}."
-    return f"A target is a gain: {percent}."
-
-
 def with_target(problem: Problem, target: float | None) -> Problem:
-    """Return the problem with another target in the same unit, without checking it all again."""
-    variant = copy(problem)
-    vars(variant)["target_wealth" if in_money(problem) else "target"] = target
+    """Build the problem with another target. Unlike `replace`, this reuses its checked rows."""
+    name, variant = "target_wealth" if in_money(problem) else "target", Problem.__new__(Problem)
+    vars(variant).update(vars(problem), **{name: target})
     return variant
+
+
+def paid_in(problem: Problem) -> float:
+    """Return w(0) + Σ c(k), from which a loss is counted."""
+    return float(problem.initial.sum() + problem.cash_flows.sum())
+
+
+def target_advice(problem: Problem, name: str, target: float, ceiling: float | None = None) -> str:
+    """Query a target that is no plausible gain: by default, twice what the best assets give."""
+    ceiling = ceiling or 2 * problem.market.mean_gain.max(axis=1).prod()
+    return inputs.gain_advice(name, target, ceiling, problem.initial.sum(), "target_wealth")
 
 
 def _each_period(value: Any, name: str, default: Any) -> Array:
@@ -177,77 +197,42 @@ def check_problem(problem: Problem) -> None:
     inputs.check_type(problem, "problem", Problem, "a Problem(market, initial, target)")
 
 
-def path_rules(problem: Problem) -> tuple[list[Rules], NDArray[np.bool_]]:
-    """Return the rules of each time, and mark the rows (after the budget) that they leave out."""
+def path_constraints(problem: Problem) -> tuple[list[PathConstraints], NDArray[np.bool_]]:
+    """Return the constraints on each single time, which can be imposed almost surely.
+
+    Also mark the other rows of `constraint_rows`, which can hold only in expectation.
+    """
     T, n = problem.market.shape
     A, lower, upper = stack(linear_rows(problem), (T, n), money_unit(problem))
     A, lower, upper = A[T:], lower[T:], upper[T:]
     before, after = places((T, n))
-    sizes, left, rules = abs(A), np.ones(len(lower), dtype=bool), []
+    sizes, left, found = abs(A), np.ones(len(lower), dtype=bool), []
     for columns in np.hstack([before[:-1], after]):
         here = left & (sizes @ ~np.isin(np.arange(A.shape[1]), columns) == 0)
         left &= ~here
         C = A[here][:, columns].toarray()
         C, bound = np.vstack([C, -C]), np.concatenate([upper[here], -lower[here]])
-        rules.append(Rules(C[bound < np.inf, :n], C[bound < np.inf, n:], bound[bound < np.inf]))
-    return rules, left
+        finite = bound < np.inf
+        found.append(PathConstraints(C[finite, :n], C[finite, n:], bound[finite]))
+    return found, left
 
 
-def constraint_rows(problem: Problem, cost_rate: float) -> list[Rows]:
-    """Return the rows after the budget. A floor's usual row leans on a budget without costs."""
-    if not cost_rate:
-        return linear_rows(problem)[1:]
-    before, w0, parts = places(problem.market.shape)[0], problem.initial.sum(), []
-    for c in problem.constraints:
-        if isinstance(c, WealthFloor):
-            parts.append(rows(before[int(c.period)], 1, lower=c.gain * w0))
-        else:
-            parts += rows_of(c, problem.market, w0, problem.cash_flows)
-    return parts
-
-
-def breaks_a_rule(problem: Problem, holdings: Array, trades: Array) -> NDArray[np.bool_]:
-    """Mark the paths that ever break a rule, given x⁺ and u in money, shape (N, T, n)."""
+def violations(problem: Problem, holdings: Array, trades: Array) -> NDArray[np.bool_]:
+    """Mark the paths that ever violate a constraint, given x⁺ and u in money, shape (N, T, n)."""
     broken, unit = np.zeros(len(holdings), dtype=bool), money_unit(problem)
-    for k, rules in enumerate(path_rules(problem)[0]):
+    for k, now in enumerate(path_constraints(problem)[0]):
         x_plus, u = holdings[:, k] / unit, trades[:, k] / unit
         size = np.maximum(np.abs(x_plus).sum(axis=1, keepdims=True), 1)
-        broken |= (rules.excess(x_plus - u, x_plus) > ROUNDING * size).any(axis=1)
+        broken |= (now.excess(x_plus - u, x_plus) > ROUNDING * size).any(axis=1)
     return broken
 
 
 def carried(problem: Problem, times: slice, wealth: float) -> list[Constraint]:
     """Return the constraints on these times, counted from the first, when wealth is `wealth`."""
-    later = (_carry(constraint, problem, times, wealth) for constraint in problem.constraints)
+    later = (c.carried(setting(problem), times, wealth) for c in problem.constraints)
     return [constraint for constraint in later if constraint is not None]
 
 
-def _carry(c: Constraint, problem: Problem, times: slice, wealth: float) -> Constraint | None:
-    match c:
-        case kinds.NoShortSelling() | kinds.ChanceNoShortSelling():
-            return c
-        case kinds.HoldingBounds():
-            lower, upper = kinds.holding_bounds(c, problem.market)
-            return replace(c, lower=lower[times], upper=upper[times])
-        case kinds.ShareLimits():
-            _, lower, upper = kinds.compartment(c, problem.market)
-            return replace(c, lower=lower[times], upper=upper[times])
-        case kinds.MaxShare():
-            return replace(c, limit=kinds.largest_shares(c, problem.market)[times])
-        case kinds.WealthFloor(period, gain):
-            # The same amount of money, as a gain on today's wealth
-            money = float(gain) * problem.initial.sum()
-            floor = kinds.WealthFloor(period - times.start, money / wealth)
-            return floor if period > times.start else None
-        case kinds.LinearConstraint():
-            holdings, trades, lower, upper = kinds.linear_terms(c, problem.market)
-            touches = (holdings != 0).any(axis=2) | (trades != 0).any(axis=2)  # (rows, times)
-            if touches.sum(axis=1).max() <= 1:
-                keep = touches[:, times].any(axis=1)
-                rest = holdings[keep, times], trades[keep, times]
-                later = kinds.LinearConstraint(*rest, lower=lower[keep], upper=upper[keep])
-                return later if keep.any() else None
-    raise InputError(
-        f"{c} ties several periods together, so it cannot be carried forward once one of them has "
-        "passed. Remove it, or state it for each period by itself."
-    )
+def on_weights(problem: Problem) -> bool:
+    """Tell whether the best weights for a target gain are the same from any starting holdings."""
+    return all(c.on_weights for c in problem.constraints) and not problem.cash_flows.any()

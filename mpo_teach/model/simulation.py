@@ -1,4 +1,8 @@
-"""Run a policy along given paths of gains, and record what happened on each."""
+"""Run a policy along paths of gains, with transaction costs: `simulate`, and `evaluate`.
+
+`simulate` records what happens on each path. `evaluate` sets a solution's in-sample mean and risk
+beside their out-of-sample values.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -15,9 +19,10 @@ from mpo_teach.inputs import Array, Assets
 from mpo_teach.model.display import ShownAsTable, counted
 from mpo_teach.model.market import charged_assets
 from mpo_teach.model.policies import starting_holdings
-from mpo_teach.model.problem import Problem, breaks_a_rule, money_unit
-from mpo_teach.model.risk import Measure, Variance, by_path, check_measure
+from mpo_teach.model.problem import Problem, money_unit, violations
+from mpo_teach.model.risk import Measure, Variance, check_measure
 from mpo_teach.model.solution import DynamicSolution, Solution
+from mpo_teach.model.tree import TreePolicy
 from mpo_teach.model.utility import Disutility
 
 
@@ -81,7 +86,7 @@ class Simulation(ShownAsTable):
         }
         if target_wealth is not None:
             goal = inputs.number(target_wealth, "target_wealth")
-            if 0 < goal < 3 and self.wealth.max(axis=1) @ p > 10 * max(goal, 1):
+            if goal > 0 and inputs.looks_like_a_gain(max(goal, 1), self.wealth.max(axis=1) @ p):
                 warn(
                     f"target_wealth is in money, and {goal:g} is far below this wealth. For a "
                     f"gain of {goal:g}, multiply it by the initial wealth, {self.wealth[0, 0]:g}."
@@ -117,8 +122,8 @@ def simulate(
     initial : array of shape (n,), or values by label
     gains : array of shape (N, T, n)
     cost_rate : float
-        The cost of each unit of money bought or sold, such as 0.001. It is paid from all
-        holdings in proportion to their size. A policy that was fitted with costs pays from cash.
+        The proportional transaction cost, such as 0.001 of all that is bought or sold. It is paid
+        from all holdings by their size. A policy that was fitted with costs pays from cash.
     cash : name or position, optional
         The asset that is free to trade. By default, that of the policy's market.
     probabilities : array of shape (N,), optional
@@ -172,17 +177,17 @@ def check_cost_rate(cost_rate: float) -> float:
 def pay_costs(x: Array, wanted: Array, rate: float, charged: Any) -> tuple[Array, Array]:
     """Trade from x towards `wanted`, both (N, n); return the holdings reached and the cost paid.
 
-    Paying shrinks the holdings, which changes the trades and so the cost: iterate to the point
-    where the cost is exactly `rate` times what was really bought and sold.
+    Paying shrinks the holdings, which changes the trades and so the cost: iterate to the fixed
+    point, where the cost is exactly `rate` times what was really bought and sold.
     """
     cost = np.zeros(len(x))
     if rate == 0:
         return wanted, cost
     size = np.abs(wanted) + np.finfo(float).tiny
-    share = size / size.sum(axis=1, keepdims=True)
+    part = size / size.sum(axis=1, keepdims=True)
     for _ in range(int(np.log(1e-16) / np.log(rate)) + 1):  # each pass cuts the error by `rate`
-        cost = rate * (np.abs(wanted - cost[:, None] * share - x) @ charged)
-    return wanted - cost[:, None] * share, cost
+        cost = rate * (np.abs(wanted - cost[:, None] * part - x) @ charged)
+    return wanted - cost[:, None] * part, cost
 
 
 def pay_from_cash(x: Array, wanted: Array, rate: float, charged: Any) -> tuple[Array, Array]:
@@ -200,12 +205,12 @@ def evaluate(
     risk: Measure | None = None,
     rules: bool | None = None,
 ) -> pd.DataFrame:
-    """Compare the mean and the risk that a solution claims with what fresh paths give.
+    """Compare a solution's in-sample mean and risk with their values out of sample.
 
     Parameters
     ----------
     solution : Solution, or a bare policy
-        A bare policy claims nothing, so that column is NaN.
+        A bare policy has no in-sample figures, so the column "claimed" is NaN.
     gains : array of shape (N, T, n)
         Paths drawn independently of each other, and of any that the policy was fitted on.
     problem : Problem
@@ -214,16 +219,18 @@ def evaluate(
     cost_rate : float
         As in `simulate`. To test a solution that allowed for costs, give its `.cost_rate`.
     risk : Variance(), Shortfall(below) or CVaR(tail), optional
-        By default the solution's own measure. Of any other it claims nothing.
+        By default the solution's own measure. For any other, "claimed" is NaN.
     rules : bool, optional
-        Whether to count the paths that ever break a constraint on a single time. By default they
-        are counted for a solution of `solve_dynamic`, with `on_paths`, or for a tail measure.
+        Whether to count the paths that ever violate a constraint on a single time. By default they
+        are counted for a tail measure, and for a solution with `on_paths` that can leave its own
+        paths, which a tree's cannot.
 
     Returns
     -------
     DataFrame
         Rows "expected final wealth", "risk" (or "expected utility") and, if they are counted,
-        "share breaking a rule". Columns "claimed", "measured" and "standard error".
+        "share breaking a rule". Columns "claimed" (in sample), "measured" (out of sample) and
+        "standard error".
 
     Examples
     --------
@@ -241,7 +248,7 @@ def evaluate(
         claimed = [solution.expected_wealth[-1], solution.risk if risk in (None, own) else np.nan]
         if solution.cost_rate and not cost_rate:
             warn(
-                "This solution's claims are after costs, and here it trades for free. To test "
+                "This solution's figures are after costs, and here it trades for free. To test "
                 f"them, pass cost_rate={solution.cost_rate:g}."
             )
     elif isinstance(problem, Problem):
@@ -259,16 +266,18 @@ def evaluate(
         raise InputError("A standard error needs at least 2 paths. Draw more.")
     _warn_of_other_cash_flows(problem, run)
     # Each measure is the mean of one number for each path, so it has a standard error too
-    each = by_path(measure, problem, run.wealth, run.probabilities)
+    each = measure.by_path(problem, run.wealth, run.probabilities)
     values: dict[str, Any] = {"expected final wealth": run.wealth[:, -1]}
     if isinstance(measure, Disutility):
         values["expected utility"], claimed[1] = -each, -claimed[1]
     else:
         values["risk"] = each * N / (N - 1) if measure == Variance() else each
     _warn_of_heavy_tails(values)
-    if (on_paths or measure != Variance()) if rules is None else rules:
-        values["share breaking a rule"] = 1.0 * breaks_a_rule(problem, run.holdings, run.trades)
-        # Dynamic programming lets withdrawals run up a debt, so then it promises nothing
+    if rules is None:
+        rules = measure != Variance() or (on_paths and not isinstance(policy, TreePolicy))
+    if rules:
+        values["share breaking a rule"] = 1.0 * violations(problem, run.holdings, run.trades)
+        # Dynamic programming lets withdrawals run up a debt, which breaks the constraints
         may_owe = isinstance(solution, DynamicSolution) and problem.cash_flows.min() < 0
         claimed.append(0 if on_paths and not may_owe else np.nan)
     table = np.array(list(values.values()))

@@ -1,4 +1,4 @@
-"""A solver's answer."""
+"""What the solvers return: a policy, with its risk and its moments."""
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
@@ -12,14 +12,13 @@ from mpo_teach.inputs import Array, read_only
 from mpo_teach.model.display import ShownAsTable
 from mpo_teach.model.market import horizon
 from mpo_teach.model.moments import moments
-from mpo_teach.model.policies import note_start
 from mpo_teach.model.problem import Problem, money_unit, required_wealth
 from mpo_teach.model.risk import Measure, Variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(ShownAsTable):
-    """The best policy of a family, with the moments that it promises.
+    """The best policy of a family, with its in-sample moments.
 
     Attributes
     ----------
@@ -34,7 +33,10 @@ class Solution(ShownAsTable):
         E x⁺(k), after trading.
     measure : Variance, Shortfall or CVaR
     cost_rate : float
-        The cost of trading that all these figures allow for.
+        The transaction cost that all these figures allow for.
+    on_paths : bool
+        Whether the constraints on single times were imposed almost surely, that is, on every path
+        that the solver was given. Otherwise they hold in expectation.
     """
 
     problem: Problem
@@ -47,6 +49,7 @@ class Solution(ShownAsTable):
     _: KW_ONLY
     measure: Measure = Variance()
     cost_rate: float = 0.0
+    on_paths: bool = False
 
     def __post_init__(self) -> None:
         read_only(self.expected_wealth)
@@ -54,10 +57,8 @@ class Solution(ShownAsTable):
 
     @cached_property
     def policy(self) -> Any:
-        """The rule that gives each trade; pass it to `simulate`."""
-        policy = self._policy() if isinstance(self._policy, partial) else self._policy
-        note_start(policy, self.problem)
-        return policy
+        """The policy that gives each trade; pass it to `simulate`."""
+        return self._policy() if isinstance(self._policy, partial) else self._policy
 
     @cached_property
     def wealth_variance(self) -> Array:
@@ -76,9 +77,9 @@ class Solution(ShownAsTable):
         return bool(self.expected_wealth[-1] - goal < rounding)
 
     def shares(self) -> pd.DataFrame:
-        """Return the expected holdings after trading as shares of their sum, a row a time.
+        """Return the expected portfolio weights: holdings over their sum, a row a time.
 
-        Row 0 is what to hold today. Later rows are ratios of averages: one path's shares differ.
+        Row 0 is what to hold today. Later rows are ratios of averages: one path's weights differ.
 
         Examples
         --------
@@ -87,7 +88,7 @@ class Solution(ShownAsTable):
         """
         holdings = pd.DataFrame(self.expected_holdings, columns=list(self.problem.market.assets))
         total = holdings.sum(axis=1)
-        invested = total.where(total > 1e-9 * money_unit(self.problem))  # of nothing, no shares
+        invested = total.where(total > 1e-9 * money_unit(self.problem))  # no wealth has no weights
         return holdings.div(invested, axis=0).rename_axis("time")
 
     def table(self) -> pd.DataFrame:
@@ -122,13 +123,10 @@ class SampledSolution(Solution):
         time, then feature, then asset; with `solve_sampled`'s centred features.
     parameters : int
         How many numbers were free to fit, once the budget and redundant features are removed.
-    on_paths : bool
-        Whether the constraints were imposed on each of those paths.
     """
 
     quadratic_form: Array
     parameters: int
-    on_paths: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -138,7 +136,7 @@ class DynamicSolution(Solution):
     Attributes
     ----------
     aim : float or None
-        For variance, the b in money for which this policy minimises E (w(T) - b)².
+        For variance, the bliss point b, in money: this policy minimises E (w(T) - b)².
     expected_utility : float or None
         For a utility. The `risk` is then its negative.
     chance_of_debt : float
@@ -154,7 +152,7 @@ class DynamicSolution(Solution):
     chance_of_debt: float
     grid_error: float
     certainty_equivalent: float | None = None
-    on_paths = True
+    on_paths: bool = True
 
     def _score(self) -> str:
         if self.expected_utility is None:

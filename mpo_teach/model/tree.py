@@ -1,4 +1,4 @@
-"""A scenario tree, whose paths share their past until they branch, and a policy on it."""
+"""Scenario trees: the `Tree`, two ways to build one for a market, and a policy on its nodes."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,7 +12,10 @@ from mpo_teach.inputs import Array
 from mpo_teach.model.display import counted
 from mpo_teach.model.market import Market, check_market, lognormal_gains, periods_of, ranks
 from mpo_teach.model.policies import on_any_paths
+from mpo_teach.model.problem import Problem
 from mpo_teach.numerics.matrices import root
+
+MAX_TREE_ENTRIES = 50_000_000  # N T n
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -86,6 +89,7 @@ class TreePolicy:
     trades: list[Array] = field(repr=False)
     holdings: list[Array] = field(repr=False)
     pays_from_cash: bool = field(default=False, repr=False)
+    made_for: Problem | None = field(default=None, repr=False, kw_only=True)
 
     @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
@@ -95,17 +99,14 @@ class TreePolicy:
             if distance.min(axis=1).max() > 1e-9:
                 raise InputError(
                     "A path leaves the tree, and a tree's policy says nothing off its branches. "
-                    "Simulate it on tree.gains, or use solve_sampled for a rule for any path."
+                    "Simulate it on tree.gains, or use solve_sampled for a policy for any path."
                 )
             node = node * level.shape[1] + distance.argmin(axis=1)
         return self.trades[history.shape[1]][node]
 
 
-MAX_TREE_ENTRIES = 50_000_000  # N T n
-
-
 def exact_tree(market: Market) -> Tree:
-    """Return a small tree whose gains are independent and have exactly the market's moments.
+    """Return a moment-matching tree: its gains are independent, with the market's moments.
 
     With Σ(k) = LLᵀ and r columns in L, each node branches to the 2r points ḡ(k) ± √r Lⱼ. Means
     and variances on this tree are those of Lemma 2, with no sampling error. In a very volatile

@@ -1,6 +1,7 @@
-"""What can be learnt about a user's utility function by calling it.
+"""Utility of final wealth: power (CRRA) utility, or any concave function of the user's.
 
-Money is in the problem's own unit, and `loss` is minus the utility of such an amount.
+The functions after the two classes learn about a user's function by calling it. There, money is in
+the solver's unit, and `loss` is minus the utility of such an amount.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +14,11 @@ from mpo_teach import inputs
 from mpo_teach.derivations.bellman import Value
 from mpo_teach.errors import InputError, warn
 from mpo_teach.inputs import Array
+from mpo_teach.model.problem import Problem
+from mpo_teach.model.risk import Measure
 from mpo_teach.numerics.interpolation import FAR, Exponential, Hara, Power, first_grid
+
+UTILITY = "utility must map an array of wealths to one number each, as np.log and np.minimum do."
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class PowerUtility:
 
 
 @dataclass(frozen=True)
-class Disutility:
+class Disutility(Measure):
     """-E utility(w(T)): what `solve_dynamic` minimises when it is given a utility."""
 
     utility: Callable[[Array], Any]
@@ -64,15 +69,15 @@ class Disutility:
             raise InputError(f"{UTILITY} This one turned shape {w.shape} into {values.shape}.")
         return np.where(np.isnan(values) | (w < self.floor), np.inf, -values)
 
-
-UTILITY = "utility must map an array of wealths to one number each, as np.log and np.minimum do."
+    def by_path(self, problem: Problem, wealth: Array, p: Array) -> Array:
+        return self(wealth[:, -1])
 
 
 def recognise(loss: Value, typical: float) -> Hara | None:
     """Return the exponential or power utility that this one equals, up to a factor and a constant.
 
-    Three values give a guess. Its rises from one wealth to the next must then match the utility's
-    own, at every size of wealth.
+    Three values determine a candidate. Its differences from one wealth to the next must then match
+    the utility's own, over many orders of magnitude.
     """
     sizes = typical * np.geomspace(1e-12, FAR, 500)
     for utility, (first, second, _) in _guesses(loss, typical):

@@ -1,1 +1,1 @@
-"""What only makes answers fast or safe: checks, scaling, solver calls and shortcuts."""
+"""Numerical methods, which only make answers fast or safe. No finance is decided here."""

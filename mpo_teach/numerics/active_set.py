@@ -1,8 +1,9 @@
-"""For speed alone: two shortcuts to the reduced QP's optimum. A first reading can skip this file.
+"""For speed alone: active-set methods for the reduced QP. A first reading can skip this file.
 
 Both guess which holdings are 0, solve for the rest, and correct the guess: an asset that was left
-out belongs in the portfolio if buying a little would lower the Lagrangian. Either answer must pass
-the same test as any other, on the whole problem; if neither does, `QP` goes the long way.
+out enters if its reduced cost is negative. `_pivot` is block principal pivoting, and `_working_set`
+column generation. Either answer must pass the optimality conditions of the whole problem. If
+neither does, `QP` solves it in full.
 """
 
 from contextlib import suppress

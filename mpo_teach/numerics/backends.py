@@ -1,7 +1,8 @@
 """The one file that calls OSQP, Clarabel and HiGHS. It returns checked answers, or None.
 
-A solver's word is not enough: on badly scaled data, each may report success at a wrong point.
-So every answer is measured against the optimality conditions, and a poor one is tried again.
+On badly scaled data, each may report success at a wrong point. So every answer is measured against
+the optimality (KKT) conditions, and a poor one is tried again. The last functions let Ctrl-C, or a
+notebook's stop button, reach the user while a compiled solver is running.
 """
 
 import ctypes
@@ -64,6 +65,10 @@ NO_ANSWER = (
     "near-duplicate assets, or move the target away from its maximum."
 )
 
+# OSQP keeps Python's handler of Ctrl-C in one global while it solves. A second thread would put
+# OSQP's own handler there, and Python would never get the signal again.
+_ONE_AT_A_TIME = threading.Lock()
+
 
 def optimality_error(
     x: Array, broken: Array, unbalanced: Array, slackness: float, value: float
@@ -101,7 +106,7 @@ class Cones(NamedTuple):
         end = self.equalities + self.inequalities
         loose[self.equalities : end] = 1
         loose[end + np.cumsum([0, *self.second_order])[:-1]] = 1  # the head of each cone
-        # A huge bound stands for none, and would spoil the scaling. The check still sees it
+        # Treat a huge bound as infinite, or it spoils the scaling. The answer is still checked
         idle = (np.arange(len(loose)) < end) & (loose * self.b > LARGEST) & (self.P.nnz > 0)
         b, scale = np.where(idle, 10 * INFINITE, self.b), 1.0
         for room, regularisation, changes in TRIES:
@@ -281,7 +286,7 @@ def minimise(objective: Any, constraints: list) -> float | None:
             )
             if found <= least:
                 best, least = result, found
-        # The first try leaves no room, so its word on infeasibility is not the last
+        # The first try does not relax the inequalities, so it may wrongly report infeasibility
         if least <= PRECISE or verdict == -np.inf or (count and status == "PrimalInfeasible"):
             break
     if best is None:
@@ -294,11 +299,6 @@ def kinds_of_row(lower: Array, upper: Array) -> tuple[Any, Any, Any]:
     """Mark the equalities and, among the other rows, those bounded above and those below."""
     equal = lower == upper
     return equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
-
-
-# OSQP keeps Python's handler of Ctrl-C in one global while it solves. A second thread would put
-# OSQP's own handler there, and Python would never get the signal again.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 def run_osqp(solver: Any) -> Any:

@@ -1,4 +1,11 @@
-"""A function of wealth that is known on a grid, and a distribution of wealth on few points."""
+"""The value function between the points of a grid of wealths, and a distribution on few points.
+
+Under exponential or power (HARA) utility, what is interpolated is the certainty equivalent
+M = U⁻¹(E U(y)). It is an amount of money, so it neither overflows nor flattens where U does. With
+A(y) = -U''(y) / U'(y), the absolute risk aversion,
+
+    ∂M/∂yⱼ = πⱼ = pⱼ U'(yⱼ) / U'(M),        ∂²M/∂y∂yᵀ = A(M) ππᵀ - diag(πⱼ A(yⱼ)).
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +14,10 @@ import numpy as np
 from mpo_teach.inputs import Array
 
 TINY = 1e-30  # stands for no wealth at all, where rounding has led to 0 or below
+
+FAR = 1e6  # times the typical wealth: where a grid ends, if no constraint ends it sooner
+# Sizes from 0.00002 to about FAR, which lie 3% apart near 1 and ever further apart away from it
+SIZES = np.exp(0.5 * np.sinh(np.linspace(-3.75, 3.95, 140)))
 
 
 class Exponential(NamedTuple):
@@ -63,7 +74,7 @@ class Expansion(NamedTuple):
 
 
 class Curve:
-    """Cubic pieces with given values and slopes. They are convex wherever those data are."""
+    """A cubic Hermite spline that preserves convexity: it is convex wherever its data are."""
 
     def __init__(self, w: Array, value: Array, slope: Array) -> None:
         h, rise = np.diff(w), np.diff(slope)
@@ -132,14 +143,17 @@ class EquivalentCurve(Curve):
 
 
 def straight(w: Array, knots: Array, rows: Array) -> Array:
-    """Join the rows, one for each knot, by straight lines, and prolong the two at the ends."""
+    """Interpolate the rows, one for each knot, linearly, and extrapolate at both ends."""
     i = (np.searchsorted(knots, w) - 1).clip(0, len(knots) - 2)
     t = (w - knots[i]) / (knots[i + 1] - knots[i])
     return rows[i] + t[:, None] * (rows[i + 1] - rows[i])
 
 
 def condensed(w: Array, p: Array, grid: Array) -> tuple[Array, Array]:
-    """Replace the points in each cell of the grid by two with the same first three moments."""
+    """Replace the points in each cell of the grid by two with the same first three moments.
+
+    This is two-point Gaussian quadrature, cell by cell.
+    """
     # Beyond the grid, each cell is twice as wide as the one before
     beyond = np.frexp((w / abs(grid).max()).clip(1))[1] - 1
     cell = np.searchsorted(grid, w) + beyond
@@ -152,18 +166,13 @@ def condensed(w: Array, p: Array, grid: Array) -> tuple[Array, Array]:
     centre = mean(w)
     offset = w - centre[cell]
     variance = mean(offset * offset)
-    # The two offsets are the roots of t² - 2 lean t - variance, and lie among the old ones
-    lean = mean(offset * offset * offset) / (2 * variance + 1e-300)
-    half = np.sqrt(lean**2 + variance)
-    upper = 0.5 - lean / (2 * half + 1e-300)
-    points = np.c_[centre + lean - half, centre + lean + half][used].ravel()
+    # The two offsets are the roots of t² - 2 skew t - variance, and lie among the old ones
+    skew = mean(offset * offset * offset) / (2 * variance + 1e-300)
+    half = np.sqrt(skew**2 + variance)
+    upper = 0.5 - skew / (2 * half + 1e-300)
+    points = np.c_[centre + skew - half, centre + skew + half][used].ravel()
     weights = (mass[:, None] * np.c_[1 - upper, upper])[used].ravel()
     return points[weights > 0], weights[weights > 0]
-
-
-FAR = 1e6  # times the typical wealth: where a grid ends, if no rule ends it sooner
-# Sizes from 0.00002 to about FAR, which lie 3% apart near 1 and ever further apart away from it
-SIZES = np.exp(0.5 * np.sinh(np.linspace(-3.75, 3.95, 140)))
 
 
 def first_grid(low: float, high: float, typical: float) -> Array:

@@ -16,7 +16,7 @@ def cholesky(A: Array) -> Array | None:
 
 
 def root(A: Array) -> Array:
-    """Return L with A = LLᵀ: the eigenvectors times the roots of the nonzero eigenvalues.
+    """Return a matrix square root L, with A = LLᵀ and a column for each nonzero eigenvalue.
 
     A zero matrix gives one column of zeros.
     """

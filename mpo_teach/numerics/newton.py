@@ -1,7 +1,7 @@
-"""One step of Bellman's recursion: minimise E V(gᵀx) subject to Ax ≤ b, at many wealths at once.
+"""An active-set Newton method for Bellman's equation: min E V(gᵀx) with Ax ≤ b, at many wealths.
 
-This is Newton's method on the rules that bind. A step stops at the first rule in its way, which
-then binds too; a rule is let go when its multiplier is negative. Every point on the way is
+Each step is Newton's, with the active constraints as equations. It stops at the first constraint in
+its way, which becomes active; one is released when its multiplier is negative. Every iterate is
 feasible, and keeps the sum 1ᵀx that it started with.
 """
 
@@ -23,17 +23,17 @@ class Best(NamedTuple):
     holdings: Array
     value: Array
     slope: Array  # of the value, in wealth
-    binding: NDArray[np.int_]  # n slots, each the number of a rule or else -1
+    binding: NDArray[np.int_]  # n slots, each the number of an active constraint or else -1
     settled: NDArray[np.bool_]  # whether the optimality conditions hold
 
 
 def best_holdings(
     V: Curve, g: Array, p: Array, A: Array, b: Array, x: Array, guess: NDArray[np.int_]
 ) -> Best:
-    """Start from the feasible holdings x, a row each, and a guess at the rules that bind."""
+    """Start from the feasible holdings x, a row each, and a guess at the active set."""
     G, n = x.shape
     Z = null_space(np.ones((1, n)))  # trades that sum to 0
-    A, b = np.vstack([A, np.zeros(n)]), np.append(b, np.inf)  # number -1 is the rule that is none
+    A, b = np.vstack([A, np.zeros(n)]), np.append(b, np.inf)  # row -1, for empty slots, never binds
     e, AZ, d = g @ Z, A @ Z, n - 1
     ee = (e[:, :, None] * e[:, None, :]).reshape(len(p), d * d)
     tight = b - x @ A.T <= 1e-12 * abs(x).sum(axis=1, keepdims=True)
@@ -50,15 +50,17 @@ def best_holdings(
         H -= r[:, None, None] * gradient[:, :, None] * gradient[:, None, :]
         step, mu = _newton_step(H + floor[:, None, None] * np.eye(d), gradient, AZ[slots], slots)
         move, dw = step @ Z.T, step @ e.T
-        gain, length = -(gradient * step).sum(axis=1), abs(move).sum(axis=1)
+        decrement, length = -(gradient * step).sum(axis=1), abs(move).sum(axis=1)
         value[todo] = v
         # By the envelope theorem, the slope is that of the Lagrangian when money is added evenly
-        after_step = s + c * dw + (r * gain)[:, None] * s
+        after_step = s + c * dw + (r * decrement)[:, None] * s
         slope[todo] = after_step @ g.mean(axis=1) + (mu * A.mean(axis=1)[slots]).sum(axis=1)
 
         noise = 1e-15 * (abs(v) + size * abs(s).sum(axis=1))
-        flat = (gain <= 30 * noise) | (length <= 1e-11 * size) | ((slots >= 0).sum(axis=1) == d)
-        # How far each point can go before it meets a rule
+        flat = (
+            (decrement <= 30 * noise) | (length <= 1e-11 * size) | ((slots >= 0).sum(axis=1) == d)
+        )
+        # The ratio test: how far each point can go before it meets a constraint
         towards = move @ A.T
         room = np.full(towards.shape, np.inf)
         slack = (b - now @ A.T).clip(0)
@@ -66,7 +68,7 @@ def best_holdings(
         room[each[:, None], slots] = np.inf
         first = room.argmin(axis=1)
         limit = np.where(flat, 0, np.minimum(room[each, first], 1))
-        t = _search(V, p, w, dw, value[todo] + noise, gain, limit)
+        t = _search(V, p, w, dw, value[todo] + noise, decrement, limit)
         last = flat & (length <= 1e-4 * size) & (room[each, first] >= 1)  # too short to test
         x[todo] = now + (t + last)[:, None] * move
         met = ~flat & (t == room[each, first])
@@ -75,9 +77,9 @@ def best_holdings(
         still = ~met & (t == 0)
         release = still & (mu.min(axis=1) < -1e-9 * steepness - 100 * noise / size)
         binding[todo[release], mu[release].argmin(axis=1)] = -1
-        # A point that cannot move, though a step promises much, is stuck and not settled
+        # If the line search fails although the Newton decrement is large, it has not converged
         done = still & ~release
-        settled[todo[done & (flat | (gain <= 1e6 * noise))]] = True
+        settled[todo[done & (flat | (decrement <= 1e6 * noise))]] = True
         if not len(todo := todo[~done]):
             break
     x[abs(x) <= 1e-14 * abs(x).sum(axis=1, keepdims=True)] = 0  # what rounding left of nothing
@@ -94,10 +96,12 @@ def _newton_step(H: Array, gradient: Array, rows: Array, slots: NDArray) -> tupl
     return answer[:, :d], answer[:, d:] * scale
 
 
-def _search(V: Curve, p: Array, w: Array, dw: Array, f0: Array, gain: Array, limit: Array) -> Array:
-    """Return how much of each step to take: up to the limit, or to near where V turns upwards."""
+def _search(
+    V: Curve, p: Array, w: Array, dw: Array, f0: Array, decrement: Array, limit: Array
+) -> Array:
+    """The line search: return each step's length, up to the limit or to near V's minimum."""
     t, todo = limit.copy(), np.flatnonzero(limit > 0)
-    low = np.array([0 * t, f0, -gain])  # a place where V still falls, its value and its slope
+    low = np.array([0 * t, f0, -decrement])  # a place where V still falls, its value and its slope
     high = low.copy()
     for trial in range(60):
         if not len(todo):
@@ -105,7 +109,7 @@ def _search(V: Curve, p: Array, w: Array, dw: Array, f0: Array, gain: Array, lim
         v, s, *_ = V.expectation(w[todo] + t[todo, None] * dw[todo], p)
         here = np.array([t[todo], v, (s * dw[todo]).sum(axis=1)])
         falls, lower = here[2] < 0, here[1] <= f0[todo]
-        good = lower & ((abs(here[2]) <= 0.1 * gain[todo]) | (falls & (trial == 0)))
+        good = lower & ((abs(here[2]) <= 0.1 * decrement[todo]) | (falls & (trial == 0)))
         low[:, todo[falls & lower]] = here[:, falls & lower]
         high[:, todo[~(falls & lower)]] = here[:, ~(falls & lower)]
         todo = todo[~good]

@@ -1,8 +1,4 @@
-"""The one file that calls OSQP, Clarabel and HiGHS. It returns checked answers, or None.
-
-A solver's word is not enough: on badly scaled data, each may report success at a wrong point.
-So every answer is measured against the optimality conditions, and a poor one is tried again.
-"""
+"""Searches in one variable: for a root, and for a maximum."""
 
 from collections.abc import Callable
 
@@ -21,6 +17,7 @@ def rising_root(
 ) -> tuple[float, float]:
     """Find where a costly, rising f is 0, or the end that comes nearest, from a guess at x and f'.
 
+    This is the secant method, safeguarded by bisection.
     Return x, at which f was called last, and a better guess at the slope.
     """
     below, above, y, widths = -np.inf, np.inf, f(x), [np.inf] * 3

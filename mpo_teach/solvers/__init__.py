@@ -1,1 +1,1 @@
-"""The front doors: check the input, call a derivation, solve, and wrap the answer."""
+"""The four solvers: `solve`, `solve_sampled`, `solve_tree` and `solve_dynamic`."""

@@ -1,4 +1,16 @@
-"""The front door to dynamic programming: check the request, and choose the way to solve it."""
+"""Stochastic dynamic programming, with wealth as the only state. Bellman's equation is
+
+    V_T(w) = loss(w),    V_k(w) = min E V_{k+1}(g(k+1)ᵀx)  over x with 1ᵀx = w + c(k) and Ax ≤ b.
+
+In general it is solved by backward induction on a grid of wealths (dynamic_grid.py), for a loss
+that stands for the risk measure and the target (dynamic_embedding.py).
+
+Power utility needs no grid if the problem is homothetic: no cash flow after time 0, and constraints
+on weights alone. V_k is then a multiple of U, so the policy is myopic (Samuelson, 1969). Its
+weights s(k) are the best for one period, and the certainty equivalents multiply:
+
+    U⁻¹(E U(w(T))) = w(0) Πₖ U⁻¹(E U(g(k+1)ᵀs(k))).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,10 +23,11 @@ from mpo_teach import inputs
 from mpo_teach.errors import InfeasibleError, InputError, SolverError, warn
 from mpo_teach.inputs import Array
 from mpo_teach.model.market import debt_assets, quadrature
-from mpo_teach.model.policies import ConstantMix
+from mpo_teach.model.policies import ConstantMix, Family
 from mpo_teach.model.problem import Problem, check_problem, money_unit, required_wealth, with_target
 from mpo_teach.model.risk import CVaR, Measure, Shortfall, Variance, check_measure, check_no_weights
 from mpo_teach.model.solution import DynamicSolution
+from mpo_teach.model.tree import Tree
 from mpo_teach.model.utility import Disutility, PowerUtility, least_wealth, recognise, warn_if_flat
 from mpo_teach.numerics import backends
 from mpo_teach.numerics.interpolation import EquivalentCurve, Power
@@ -26,19 +39,19 @@ from mpo_teach.solvers.dynamic_grid import (
     TOO_COARSE,
     Floor,
     conflict,
-    holding_rules,
+    holding_constraints,
     may_collapse,
     solvency,
     typical_wealths,
 )
-from mpo_teach.solvers.program import refers_on, refuse_cones, warn_of_odd_target
+from mpo_teach.solvers.program import WHO_TAKES, refers_on, refuse_cones, warn_of_odd_target
 
 MAX_ASSETS, MAX_OUTCOMES, MAX_GAINS = 20, 2_000, 500_000
 
 Outcomes = tuple[Array, Array]  # gains, shape (m, T, n), and their probabilities
 
 
-@refers_on
+@refers_on(on_paths=True, cost_rate=0)
 def solve_dynamic(
     problem: Problem,
     outcomes: Any = None,
@@ -47,7 +60,7 @@ def solve_dynamic(
     risk: Variance | Shortfall = Variance(),
     utility: Callable[[Array], Any] | None = None,
 ) -> DynamicSolution:
-    """Find the best of all policies that keep the constraints on every path: Bellman's recursion.
+    """Find the best policy that keeps the constraints on every path, by dynamic programming.
 
     The periods are independent and trading is free, so the policy depends on wealth alone. There
     is one exception to the constraints. If withdrawals use up the wealth of somebody who may not
@@ -117,8 +130,8 @@ def _for_utility(
     utility = named or recognise(loss, typical)
     if isinstance(utility, Power):
         floor, measure = Floor(utility.floor, lognormal), Disutility(function, utility.floor * unit)
-        if scales(problem, utility):
-            return solve_by_period(problem, measure, utility, *outcomes, floor)
+        if _is_homothetic(problem, utility):
+            return _myopic(problem, measure, utility, *outcomes, floor)
         solution = Search(problem, measure, outcomes, floor, utility).solve()
         _warn_of_ruin(problem, floor)
         return solution
@@ -148,8 +161,8 @@ def _without_shortfall(
         return None
     try:
         solution = search.solve()
-    except SolverError:  # the mean has no limit, but the safest policy has no shortfall either
-        solution = search.read(next(search.recursion.simple_policies()))
+    except SolverError:  # the mean has no limit, but the cautious policy has no shortfall either
+        solution = search.read(next(search.induction.simple_policies()))
     goal = required_wealth(problem)
     if goal is not None and solution.expected_wealth[-1] < goal:
         return None
@@ -212,6 +225,10 @@ def _measure(problem: Problem, risk: Any, utility: Any) -> Measure:
 def _outcomes(problem: Problem, outcomes: Any, probabilities: Any) -> Outcomes:
     (T, n), assets = problem.market.shape, problem.market.assets
     inputs.check_size(n, MAX_ASSETS, "assets for solve_dynamic", "Group them, or use solve.")
+    if isinstance(outcomes, Tree):
+        raise InputError(f"solve_dynamic takes the outcomes of one period. {WHO_TAKES['tree']}")
+    if isinstance(outcomes, Family):
+        raise InputError(f"solve_dynamic searches all policies. {WHO_TAKES['family']}")
     if outcomes is None:
         if probabilities is not None:
             raise InputError("probabilities belong to outcomes of your own. Give those too.")
@@ -221,20 +238,22 @@ def _outcomes(problem: Problem, outcomes: Any, probabilities: Any) -> Outcomes:
         m = len(g) if g.ndim > 1 else 1
         g = inputs.shaped(g[:, None] if g.shape == (m, n) else g, "outcomes", (m, 1, n), (m, T, n))
         g, p = inputs.gain_paths(g), inputs.path_probabilities(probabilities, m)
-    remedy = "Use fewer outcomes or periods, or fit a rule to paths with solve_sampled."
+    remedy = "Use fewer outcomes or periods, or fit a policy to paths with solve_sampled."
     inputs.check_size(len(g), MAX_OUTCOMES, "outcomes for each period", remedy)
     inputs.check_size(g.size, MAX_GAINS, "gains in the outcomes (m·T·n)", remedy)
     return g[p > 0], p[p > 0] / p.sum()
 
 
-def scales(problem: Problem, utility: Power) -> bool:
+def _is_homothetic(problem: Problem, utility: Power) -> bool:
     """Tell whether twice the wealth would simply be held in the same weights."""
     flows = problem.cash_flows
-    in_money = utility.floor or flows[1:].any() or any(b.any() for _, b in holding_rules(problem))
+    in_money = (
+        utility.floor or flows[1:].any() or any(b.any() for _, b in holding_constraints(problem))
+    )
     return not in_money and problem.initial.sum() + flows[0] > 0
 
 
-def solve_by_period(
+def _myopic(
     problem: Problem, measure: Disutility, utility: Power, g: Array, p: Array, floor: Floor
 ) -> DynamicSolution:
     """Solve each period alone, and compound the results."""
@@ -242,9 +261,9 @@ def solve_by_period(
     V = EquivalentCurve(np.array([0, 1.0]), np.array([0, -1.0]), -np.ones(2), utility)
     weights, safe = np.empty((T, n)), np.eye(n)[debt_assets(problem.market)]
     risky = may_collapse(problem.market, floor)
-    for k, (rules, _) in enumerate(holding_rules(problem)):
+    for k, (limits, _) in enumerate(holding_constraints(problem)):
         tick(f"the weights of time {k}")
-        A = np.vstack([solvency(g[:, k], 0, risky[k])[0], rules])
+        A = np.vstack([solvency(g[:, k], 0, risky[k])[0], limits])
         A[: len(p)] += KEPT * (utility.rho >= 1)
         starts = [x for x in (*weights[:k][-1:], safe[k]) if (A @ x).max() <= 1e-15]
         x = starts[0] if starts else _feasible(A, len(p))
@@ -263,10 +282,8 @@ def solve_by_period(
     variances = means**2 * np.expm1(np.r_[0, np.log1p((h / mean[:, None] - 1) ** 2 @ p).cumsum()])
     sure = float(invested * utility.equivalent(h, p)[0].prod())
     risk = float(measure(np.array([sure]))[0])
-    holdings, policy = (
-        np.r_[invested, means[1:-1]][:, None] * weights,
-        ConstantMix(problem, weights),
-    )
+    holdings = np.r_[invested, means[1:-1]][:, None] * weights
+    policy = ConstantMix(problem, weights)
     return DynamicSolution(
         *(problem, "Dynamic programming", risk, means, holdings, policy, variances),
         measure=measure,
@@ -279,7 +296,7 @@ def solve_by_period(
 
 
 def _feasible(A: Array, m: int) -> Array | None:
-    """Return weights with Ax ≤ 0 and the most room, up to 1, in the first m rows."""
+    """Return weights with Ax ≤ 0 and the largest slack, up to 1, in the first m rows."""
     n = A.shape[1]
     rows = np.vstack([np.c_[A, np.arange(len(A)) < m], np.r_[np.ones(n), 0], np.eye(n + 1)[-1]])
     lower, upper = np.r_[np.full(len(A), -np.inf), 1, 0], np.r_[np.zeros(len(A)), 1, 1]

@@ -1,8 +1,11 @@
-"""From a measure of risk to a loss, and from rough grids to an answer that has passed its checks.
+"""From a risk measure and a target to a loss whose mean dynamic programming can minimise.
 
-Bellman's recursion minimises the mean of a loss. A utility gives one directly. Variance needs the
-embedding of Li and Ng (2000), E (w - b)², and a shortfall with a target needs the Lagrangian,
-E [max(below - w, 0)² - λw]. The `parameter`, b or λ, is searched for until the mean is right.
+    a utility                  loss(w) = -U(w)
+    variance                   loss(w) = (w - b)²                   the embedding (Li and Ng, 2000)
+    target semivariance        loss(w) = max(below - w, 0)² - λw    Lagrangian relaxation
+
+The bliss point b, or the multiplier λ, is the `parameter`. A root search sets it so that the mean
+meets the target. Between searches the grids are refined, until the Bellman residual is small.
 """
 
 import numpy as np
@@ -20,9 +23,9 @@ from mpo_teach.numerics.search import rising_root
 from mpo_teach.solvers.dynamic_grid import (
     TOO_COARSE,
     Audit,
-    Delivered,
     Floor,
-    Recursion,
+    Forward,
+    Induction,
     conflict,
     stages,
     typical_wealths,
@@ -35,7 +38,7 @@ LEAST_MULTIPLIER = 1e-14
 
 
 class Search:
-    """One problem on its grids. Money is in the problem's own unit."""
+    """One problem on its grids. Money is in the solver's unit."""
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class Search:
         (g, p), typical = outcomes, typical_wealths(problem)[-1]
         grid = first_grid(max(floor.wealth, -FAR * typical), FAR * typical, typical)
         grid, w0 = np.array([0.0, 1]) if utility else grid, problem.initial.sum() / self.unit
-        self.recursion = Recursion(stages(problem, g, floor), p, grid, w0, utility)
+        self.induction = Induction(stages(problem, g, floor), p, grid, w0, utility)
         self.centre = float(np.clip(self.goal, 0, 100 * typical)) or typical
         self.size = max(typical, self.centre)
         self.slope, self.variance = 0.3, isinstance(measure, Variance)
@@ -66,13 +69,13 @@ class Search:
         roughly = True  # there is no use in hitting the target exactly while the grid still changes
         for _ in range(ROUNDS):
             result, miss = self._meet_target(1e-2 if roughly else 1e-8)
-            audit, allowed = self.recursion.audit(), self._allowed(result)
+            audit, allowed = self.induction.audit(), self._allowed(result)
             if not np.isfinite(audit.error + allowed):
                 break
             if self._lower_the_multiplier(result):
                 continue
             if audit.error > allowed:
-                self.recursion.refine(audit.residuals, allowed)
+                self.induction.refine(audit.residuals, allowed)
             elif roughly and abs(miss) > 1e-8:
                 roughly = False
             elif audit.unsettled < 1e-9:
@@ -80,15 +83,15 @@ class Search:
                 return self.read(self._against_simple_policies(result, audit, allowed), audit)
         raise SolverError(TOO_COARSE)
 
-    def _with_nothing_to_spare(self) -> Delivered | None:
+    def _with_nothing_to_spare(self) -> Forward | None:
         """If the withdrawals take exactly all, a power utility leaves only the safest policy."""
-        first = self.recursion.stages[0]
+        first = self.induction.stages[0]
         if (
             not isinstance(self.utility, Power)
-            or self.recursion.w0 + first.flow > first.grid[0] + 1e-9
+            or self.induction.w0 + first.flow > first.grid[0] + 1e-9
         ):
             return None
-        safest = next(self.recursion.simple_policies())
+        safest = next(self.induction.simple_policies())
         if safest.reached[-1][0].min() > self.utility.floor + 1e-9:  # a saver with nothing as yet
             return None
         if self.utility.rho >= 1:
@@ -103,32 +106,32 @@ class Search:
                 return bellman.priced(lambda w: tail_risk.squared_shortfalls(w, level), parameter)
             case Disutility() as disutility:  # a sure wealth is its own certainty equivalent
                 return np.negative if self.utility else lambda w: disutility(w * self.unit)
-        # This is distance(b) less a constant, which for a distant aim would swamp the digits
+        # This is (w - b)² minus a constant, which for a distant b would swamp the digits
         return bellman.priced(bellman.distance(self.centre), 2 * (parameter - self.centre))
 
     def _gap(self, parameter: float) -> float:
-        w, q = self.recursion.delivered.reached[-1]
+        w, q = self.induction.forward.reached[-1]
         mean = float(q @ w)
         gap = bellman.aim_gap(parameter, mean, self.goal) if self.variance else mean - self.goal
         return gap / self.size
 
-    def _meet_target(self, within: float) -> tuple[Delivered, float]:
+    def _meet_target(self, within: float) -> tuple[Forward, float]:
         """Return the best policy on the present grids, and by how much its mean is too high."""
         if not self.variance and self.goal == -np.inf:
             self.parameter = self.ends[0]
-            return self.recursion.sweep(self.loss(self.parameter)), 0.0
+            return self.induction.sweep(self.loss(self.parameter)), 0.0
 
         def f(parameter: float) -> float:
-            self.recursion.sweep(self.loss(parameter))
+            self.induction.sweep(self.loss(parameter))
             return self._gap(parameter) * self.size
 
         found = rising_root(f, self.parameter, self.slope, self.ends, within * self.size)
         self.parameter, self.slope = found
         gap = self._gap(self.parameter)
-        return self.recursion.delivered, min(gap, 0) if self.parameter == self.ends[0] else gap
+        return self.induction.forward, min(gap, 0) if self.parameter == self.ends[0] else gap
 
-    def _lower_the_multiplier(self, result: Delivered) -> bool:
-        """Where no target asks for it, λ must not buy a higher mean with any risk that counts."""
+    def _lower_the_multiplier(self, result: Forward) -> bool:
+        """If the target does not bind, λ only breaks ties. Lower it until it adds no real risk."""
         if not isinstance(self.measure, Shortfall) or self.parameter != self.ends[0]:
             return False
         harmless = max(1e-3 * self._risk(result) / self.size, LEAST_MULTIPLIER * self.size)
@@ -137,46 +140,44 @@ class Search:
         self.parameter, self.ends = harmless, (harmless, self.ends[1])
         return True
 
-    def _allowed(self, result: Delivered) -> float:
+    def _allowed(self, result: Forward) -> float:
         """Return the error that the grid may cause: a small part of how much the loss varies."""
         w, q = result.reached[-1]
         loss = self.loss(self.parameter)
         losses = loss(w)
         spread = np.sqrt(q @ (losses - q @ losses) ** 2)
         if self.utility:
-            stake = self.recursion.stake(0, result.reached[0][0])[0]
+            stake = self.induction.stake(0, result.reached[0][0])[0]
             return float(TOLERANCE * min(spread, stake) / 10 + 1e-9 * stake)
-        if isinstance(self.measure, Disutility):  # a sure loss of 0 still has its rounding
+        if isinstance(self.measure, Disutility):  # allow for rounding, even if the loss is certain
             size = q @ (abs(losses) + 100 * abs(loss(w + 0.01 * abs(w)) - losses))
-        else:  # and then of the risk, unless that is tiny
+        else:  # also a small part of the risk, unless that is tiny
             spread = min(spread, self._risk(result) + 0.01 * spread)
             size = q @ abs(losses) + self.size**2 * (1 if self.variance else 1e-5)
         return float(TOLERANCE * spread + 1e-11 * size)
 
-    def _risk(self, result: Delivered) -> float:
+    def _risk(self, result: Forward) -> float:
         return result.variances[-1] if self.variance else self._value(result, 0)
 
-    def _value(self, result: Delivered, parameter: float) -> float:
+    def _value(self, result: Forward, parameter: float) -> float:
         w, q = result.reached[-1]
         return float(
             -self.utility.equivalent(w, q)[0] if self.utility else q @ self.loss(parameter)(w)
         )
 
-    def _check_range(self, result: Delivered, miss: float) -> None:
+    def _check_range(self, result: Forward, miss: float) -> None:
         if miss < -1e-8 and self.parameter == self.ends[1]:
             top = result.means[-1] * self.unit / target_unit(self.problem)
             raise InfeasibleError(out_of_reach(self.problem, top), top)
-        # Only a certainty equivalent, which ends in straight lines, holds beyond its grid
+        # Only a certainty equivalent, which is linear far out, can be extrapolated from its grid
         too_far = not self.utility and abs(result.holdings).max() > 1e-2 * FAR * self.size
         if abs(miss) > 1e-5 or too_far:
             raise SolverError(TOO_COARSE)
 
-    def _against_simple_policies(
-        self, result: Delivered, audit: Audit, allowed: float
-    ) -> Delivered:
+    def _against_simple_policies(self, result: Forward, audit: Audit, allowed: float) -> Forward:
         """Refuse a policy that a simple one clearly beats. If one wins narrowly, return that."""
         ours, best = min(self._value(result, self.parameter), audit.value), result
-        for rival in self.recursion.simple_policies():
+        for rival in self.induction.simple_policies():
             if self._value(rival, self.parameter) < ours - 100 * allowed:
                 raise SolverError(TOO_COARSE)
             may_serve = not isinstance(self.measure, Disutility) and rival.means[-1] >= self.goal
@@ -184,10 +185,10 @@ class Search:
                 best = rival
         return best
 
-    def read(self, result: Delivered, audit: Audit | None = None) -> DynamicSolution:
+    def read(self, result: Forward, audit: Audit | None = None) -> DynamicSolution:
         """Return a policy with its figures, in money."""
         problem, unit, (w, q) = self.problem, self.unit, result.reached[-1]
-        tables = [self.recursion.table(k, result.policy) for k in range(problem.market.periods)]
+        tables = [self.induction.table(k, result.policy) for k in range(problem.market.periods)]
         wealth, holdings = ([unit * table[i] for table in tables] for i in (0, 1))
         risk, error, sure = self._risk(result), audit.error if audit else 0.0, None
         if not isinstance(self.measure, Disutility):
@@ -204,7 +205,7 @@ class Search:
             float(risk),
             result.means * unit,
             result.holdings * unit,
-            GridPolicy(problem.market, wealth, holdings),
+            GridPolicy(problem.market, wealth, holdings, made_for=problem),
             result.variances * unit**2,
             measure=self.measure,
             aim=float(self.parameter * unit) if self.variance else None,

@@ -1,12 +1,16 @@
-"""Bellman's recursion on a grid of wealths, which it makes finer wherever it is wrong.
+"""Backward induction on an adaptive grid of wealths, with Hermite interpolation of the value V.
 
-A sweep goes backwards to find the policy, and then forwards to find what that policy delivers.
-Bellman's equation is then tested at the wealths that are really reached. Those lie between the
-points of the grid, so the mean size of the Bellman residual is the error that the grid has caused.
+`stages` first finds, for each time, the wealths from which the constraints can still be kept.
+`Induction.sweep` then solves V_k(w) = min E V_{k+1}(gᵀx) at each point of the grid, and carries the
+distribution of wealth forwards under that policy. The Bellman residual, E V_{k+1}(gᵀx) - V_k(w),
+is measured at the wealths that are really reached. Its mean size estimates the grid's error, and
+shows which cells to refine.
 
 That test is local, and it vouches for the whole policy only because V is convex. So no value may
-enter V unless its holdings meet the optimality conditions, and do no worse than those between
-its neighbours. One value that is too high would be a wall, which the policy would never go near.
+enter V unless its holdings meet the optimality conditions, and do no worse than the interpolation
+of its neighbours'. The policy would avoid a value that is too high, so no residual would show it.
+
+Money is in the solver's unit. A *total* is wealth after the cash flow, which is 1ᵀx⁺(k).
 """
 
 from collections.abc import Iterator
@@ -22,7 +26,7 @@ from mpo_teach.errors import InfeasibleError, InputError, SolverError
 from mpo_teach.inputs import Array
 from mpo_teach.model.constraints import NoShortSelling
 from mpo_teach.model.market import Market, charged_assets, debt_assets
-from mpo_teach.model.problem import Problem, money_unit, path_rules
+from mpo_teach.model.problem import Problem, money_unit, path_constraints
 from mpo_teach.numerics import backends
 from mpo_teach.numerics.interpolation import (
     FAR,
@@ -41,6 +45,15 @@ KEPT = 1e-6  # the part of any wealth above a floor that even the worst outcome 
 
 Table = tuple[Array, Array]  # totals, and a row of holdings for each
 
+MAX_POINTS = 20_000  # in the grid of one time
+EXACT = 1_000  # so many wealths are followed one by one; more are condensed
+TOO_COARSE = (
+    "No grid of wealths gave an accurate answer. This happens when the best holdings are huge or "
+    "have no limit, as in a market near an arbitrage or for a utility that hardly fears risk. "
+    "Bound the holdings with NoShortSelling() or HoldingBounds, use fewer periods, or move any "
+    "target away from its maximum."
+)
+
 
 class Floor(NamedTuple):
     """The least final wealth that is allowed."""
@@ -55,7 +68,7 @@ class Stage:
 
     g: Array  # the outcomes, shape (m, n)
     flow: float
-    A: Array  # Ax ≤ b: the rules, and that no outcome may lead where the later ones cannot be kept
+    A: Array  # Ax ≤ b: the constraints, and that every outcome leaves the next time feasible
     b: Array
     feasible: Table  # from the lowest total to the highest
     beyond: Table  # what to hold outside those, on a path that the outcomes did not foresee
@@ -91,16 +104,16 @@ def typical_wealths(problem: Problem) -> Array:
     return (np.array(sizes) / money_unit(problem)).clip(0.01)
 
 
-def holding_rules(problem: Problem) -> list[tuple[Array, Array]]:
+def holding_constraints(problem: Problem) -> list[tuple[Array, Array]]:
     """Return A and b of Ax⁺(k) ≤ b for each time, and refuse any constraint of another form."""
-    rules, left = path_rules(problem)
-    if left.any() or any(rule.before.any() for rule in rules):
+    limits, left = path_constraints(problem)
+    if left.any() or any(now.before.any() for now in limits):
         raise InputError(
             "solve_dynamic remembers only wealth, so it takes constraints on the holdings of a "
             "single time, and none on trades, on several times, or on expected wealth. Remove the "
             "WealthFloor or LinearConstraint, or use solve_sampled or solve_tree."
         )
-    return [(rule.after, rule.bound) for rule in rules]
+    return [(now.after, now.bound) for now in limits]
 
 
 def may_collapse(market: Market, floor: Floor) -> NDArray[np.bool_]:
@@ -123,14 +136,14 @@ def solvency(g: Array, low: float, risky: NDArray[np.bool_]) -> tuple[Array, Arr
 def stages(problem: Problem, outcomes: Array, floor: Floor) -> list[Stage]:
     """Go back from the end, and find at each time the totals from which a policy can go on."""
     market, flows = problem.market, problem.cash_flows / money_unit(problem)
-    rules, safe_asset = holding_rules(problem), debt_assets(market)
+    limits, safe_asset = holding_constraints(problem), debt_assets(market)
     long_only = any(isinstance(c, NoShortSelling) for c in problem.constraints)
     typical, low, high = typical_wealths(problem), floor.wealth, np.inf
     risky = may_collapse(market, floor)
     found: list[Stage] = []
     for k in reversed(range(market.periods)):
         tick(f"the constraints of time {k}")
-        g, far, (A, b) = outcomes[:, k], FAR * typical[k], rules[k]
+        g, far, (A, b) = outcomes[:, k], FAR * typical[k], limits[k]
         safe, own = np.eye(g.shape[1])[safe_asset[k]], len(b)
         totals, x = bare = _reach(A, b, far, problem, Floor())
         # With no short selling and no negative gain, wealth stays above 0 by itself
@@ -178,7 +191,7 @@ def _reach(A: Array, b: Array, far: float, problem: Problem, floor: Floor) -> Ta
 
 
 def _beyond(bare: Table, grid: Array, cash: Array, far: float) -> Table:
-    """Keep the rules of this time for as long as they can be kept; put the rest into cash."""
+    """Outside the grid, keep this time's constraints if possible, and put the rest in cash."""
     totals, x = bare
     if -0.999 * far < totals[0] <= grid[0] + 1e-9:
         totals, x = np.r_[totals[0] - 1, totals], np.vstack([x[0] - cash, x])
@@ -204,18 +217,8 @@ def conflict(problem: Problem, floor: Floor) -> InfeasibleError:
     )
 
 
-MAX_POINTS = 20_000  # in the grid of one time
-EXACT = 1_000  # so many wealths are followed one by one; more are condensed
-TOO_COARSE = (
-    "No grid of wealths gave an accurate answer. This happens when the best holdings are huge or "
-    "have no limit, as in a market near an arbitrage or for a utility that hardly fears risk. "
-    "Bound the holdings with NoShortSelling() or HoldingBounds, use fewer periods, or move any "
-    "target away from its maximum."
-)
-
-
-class Delivered(NamedTuple):
-    """What a policy does."""
+class Forward(NamedTuple):
+    """A policy, and the distribution of wealth under it."""
 
     policy: list[Array]  # x⁺(k) at each point of the grid of time k
     reached: list[tuple[Array, Array]]  # the values of w(k) and their probabilities, for k = 0..T
@@ -245,7 +248,7 @@ class Audit(NamedTuple):
         return float(sum(cells.sum() for cells in self.residuals))
 
 
-class Recursion:
+class Induction:
     """The grids and the latest policy. Each sweep starts from the holdings of the one before.
 
     Given an exponential or a power `utility`, V holds minus its certainty equivalents.
@@ -260,16 +263,16 @@ class Recursion:
         if abs(grid - start).min() > 1e-8:
             self.grids[0] = np.sort(np.r_[grid, start])
         self.latest: dict[int, tuple[Array, Best]] = {}
-        self.delivered: Delivered
+        self.forward: Forward
 
-    def sweep(self, loss: bellman.Value) -> Delivered:
+    def sweep(self, loss: bellman.Value) -> Forward:
         """Find the best policy for this loss, and follow it."""
         w, T = self.grids[-1], len(self.stages)
         h = 1e-3 * np.minimum(np.diff(w, prepend=-np.inf), np.diff(w, append=np.inf))
         slope = -np.ones(len(w)) if self.utility else (loss(w + h) - loss(w - h)) / (2 * h)
         self.V, self.loss = {T: self._curve(w, loss(w), slope)}, loss
-        self.delivered = self.follow(bellman.backward(self.V[T], T, self._step))
-        return self.delivered
+        self.forward = self.follow(bellman.backward(self.V[T], T, self._step))
+        return self.forward
 
     def _curve(self, w: Array, value: Array, slope: Array) -> Curve:
         if self.utility:
@@ -292,7 +295,7 @@ class Recursion:
             found = best_holdings(V, stage.g, self.p, stage.A, stage.b, x[todo], guess[todo])
             for whole, part in zip(best, found, strict=True):
                 whole[todo] = part
-            if not len(todo := self._doubted(V, stage, totals, best, np.flatnonzero(chosen))):
+            if not len(todo := self._unsettled(V, stage, totals, best, np.flatnonzero(chosen))):
                 break
         best.settled[todo] = False
         sound = best.settled & ((totals > totals[0]) | (not steep))
@@ -303,7 +306,7 @@ class Recursion:
         return self.V[k], best.holdings
 
     def _start(self, k: int, V: Curve) -> tuple[Array, Any]:
-        """Return the best of a few holdings at each total, and a guess at which rules bind."""
+        """Return the best of a few holdings at each total, and a guess at the active set."""
         stage, totals = self.stages[k], self.grids[k]
         if k in self.latest and self.latest[k][0] is totals and not stage.debt:
             return self.latest[k][1].holdings.copy(), self.latest[k][1].binding
@@ -320,7 +323,7 @@ class Recursion:
         choice = np.nan_to_num(values, nan=np.inf).argmin(axis=0)
         return np.array(starts)[choice, np.arange(len(totals))], guess
 
-    def _doubted(self, V: Curve, stage: Stage, totals: Array, best: Best, chosen: Any) -> Any:
+    def _unsettled(self, V: Curve, stage: Stage, totals: Array, best: Best, chosen: Any) -> Any:
         """Return the points to solve again, and start them between their settled neighbours."""
         x, settled = best.holdings, chosen[best.settled[chosen]]
         left, right = np.searchsorted(settled, chosen) - 1, np.searchsorted(settled, chosen + 1)
@@ -334,10 +337,10 @@ class Recursion:
         x[i[beaten]] = between[beaten]
         return np.union1d(i[beaten], chosen[~best.settled[chosen]])
 
-    def follow(self, policy: list[Array], marginal: bool = False) -> Delivered:
+    def follow(self, policy: list[Array], marginal: bool = False) -> Forward:
         """Find the distribution of wealth at each time, under holdings that are given on the grids.
 
-        If `marginal`, weigh each wealth by how much V(w(0)) depends on V there, not by its chance.
+        If `marginal`, weigh each wealth by marginal utility too, as V(w(0)) depends on it so.
         """
         w: Any = np.array([self.w0])
         q: Any = np.ones(1)
@@ -351,9 +354,9 @@ class Recursion:
             following = x @ stage.g.T
             p = self.V[k + 1].weights(following, self.p) if marginal else self.p
             w, q = following.ravel(), (q[:, None] * p).ravel()
-        return Delivered(policy, [*reached, (w, q)], np.array(holdings))
+        return Forward(policy, [*reached, (w, q)], np.array(holdings))
 
-    def simple_policies(self) -> Iterator[Delivered]:
+    def simple_policies(self) -> Iterator[Forward]:
         """Follow the safest holdings, those of the highest mean, and half of each."""
         ends = [stage.simple(grid) for stage, grid in zip(self.stages, self.grids, strict=False)]
         for t in 0, 0.5, 1:
@@ -361,8 +364,8 @@ class Recursion:
 
     def audit(self) -> Audit:
         """Test Bellman's equation where the latest policy goes."""
-        likely = self.delivered.reached
-        weighty = self.follow(self.delivered.policy, True).reached if self.utility else likely
+        likely = self.forward.reached
+        weighty = self.follow(self.forward.policy, True).reached if self.utility else likely
         residuals, value, unsettled = [], self.V[0](np.array([self.w0]))[0], 0.0
         for k, (w, q) in enumerate(weighty):
             cells, signed = self._residuals(k, w, q)
@@ -396,7 +399,7 @@ class Recursion:
             true = self.loss(w)
         else:
             V, g = self.V[k + 1], self.stages[k].g
-            x = straight(w, grid, self.delivered.policy[k])
+            x = straight(w, grid, self.forward.policy[k])
             if self.utility:
                 true = V.expectation(x @ g.T, self.p).value
             else:

@@ -1,4 +1,12 @@
-"""The front door to Lemma 1: take paths from an array or a sampler, and fit a policy to them."""
+"""Linear decision rules by sample average approximation: Lemma 1.
+
+Under a policy u(k) = Σᵢ fᵢ(k) vᵢ(k), with any features f of the past, wealth on every path is
+affine in the coefficients V: w(k) = ψ(k)ᵀ[1; V]. So with averages over N paths in place of
+expectations, the best V solves a convex program.
+
+This file takes the paths in. sampled_qp.py minimises variance, which needs only the moments of ψ.
+sampled_tails.py takes over where single paths matter.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,18 +18,21 @@ from mpo_teach.derivations.lemma1 import Basis
 from mpo_teach.errors import InputError, warn
 from mpo_teach.inputs import Array
 from mpo_teach.model import bases
-from mpo_teach.model.policies import BasisPolicy
+from mpo_teach.model.policies import BasisPolicy, Family
 from mpo_teach.model.problem import Problem, check_problem, own_target
 from mpo_teach.model.risk import Measure, Variance
 from mpo_teach.model.solution import SampledSolution
+from mpo_teach.model.tree import Tree
 from mpo_teach.numerics.progress import progress
 from mpo_teach.solvers.program import (
+    WHO_TAKES,
+    Program,
     check_terms,
     refers_on,
     refuse_cones,
     warn_of_odd_target,
 )
-from mpo_teach.solvers.sampled_qp import BasisQP, average, centres, chunk_size
+from mpo_teach.solvers.sampled_qp import Coefficients, SampledQP, average, centres, chunk_size
 from mpo_teach.solvers.sampled_tails import PathProgram
 
 __all__ = ["BasisPolicy", "SampledSolution", "solve_sampled"]  # old pickles look here
@@ -31,7 +42,7 @@ MAX_SAMPLED_PATHS = 1_000_000_000
 MAX_PATH_TERMS, MAX_CHARGED = 10_000_000, 200_000
 
 
-@refers_on
+@refers_on()
 def solve_sampled(
     problem: Problem,
     gains: Any,
@@ -53,14 +64,14 @@ def solve_sampled(
     Parameters
     ----------
     problem : Problem
-    gains : array of shape (N, T, n), or a sampler
+    gains : array of shape (N, T, n), Tree, or a sampler
         A sampler is a function `sampler(count, seed=generator)` that returns `count` new paths.
         It is called for one chunk at a time, so memory does not grow with N, unless one of the
         last three options needs the paths themselves.
     basis : callable, optional
         It maps the past gains, shape (N, k, n) with k ≥ 1, to features, shape (N, m). A constant
-        is always added. See `mpo_teach.bases`; the default is rule (7). That and rule (6) give
-        an `AffinePolicy`.
+        is always added. See `mpo_teach.bases`; the default is policy (7). That and policy (6)
+        give an `AffinePolicy`.
     probabilities : array of shape (N,), optional
         For an array of paths. By default all are equally likely.
     paths : int
@@ -69,10 +80,10 @@ def solve_sampled(
         For a sampler.
     risk : Variance(), Shortfall(below) or CVaR(tail)
     on_paths : bool
-        If true, each constraint on a single time holds on every given path, and not just on
-        average. Fresh paths may still break it: `evaluate` says how often.
+        If true, each constraint on a single time holds on every given path, and not just in
+        expectation. Other paths may violate it: `evaluate` says how often.
     cost_rate : float
-        The cost of each unit of money bought or sold, paid from the market's cash asset. The
+        The proportional transaction cost, paid from the market's cash asset. The
         target is then met after costs. It needs `Shortfall` or `CVaR`.
 
     Examples
@@ -80,7 +91,7 @@ def solve_sampled(
     On the exact tree, sampling makes no error:
 
     >>> problem = mpo.examples.equity_bond_cash()
-    >>> round(mpo.solve_sampled(problem, mpo.exact_tree(problem.market).gains).risk, 6)
+    >>> round(mpo.solve_sampled(problem, mpo.exact_tree(problem.market)).risk, 6)
     0.024779
     """
     check_problem(problem)
@@ -88,6 +99,8 @@ def solve_sampled(
     rate = check_terms(problem, risk, cost_rate)
     inputs.check_type(on_paths, "on_paths", bool | np.bool_, "True or False")
     basis = bases.last_gain if basis is None else basis
+    if isinstance(basis, Family):
+        raise InputError(f"{basis} is no basis. {WHO_TAKES['family']}")
     if not callable(basis):
         raise InputError("basis must be a function of the past gains, such as bases.last_gain.")
     shape = problem.market.shape
@@ -100,20 +113,21 @@ def solve_sampled(
     else:
         if paths is not None:
             raise InputError("paths is for a sampler. To use part of an array, pass gains[:N].")
-        g = inputs.gain_paths(gains, shape)
+        g = inputs.gain_paths(gains.gains if isinstance(gains, Tree) else gains, shape)
         p = inputs.path_probabilities(probabilities, len(g))
         count = int(np.count_nonzero(p))
         chunks = ((g[part], p[part]) for part in _slices(len(g), shape))
 
     if risk == Variance() and not on_paths:
-        program = BasisQP(problem, basis, average(problem, basis, chunks))
+        V = Coefficients(problem, basis, average(problem, basis, chunks))
+        program: Program = SampledQP(problem, V)
     else:
         g, p = _gathered(problem, basis, chunks, count, rate)
-        averages = average(problem, basis, iter([(g, p)]))
-        program = PathProgram(problem, basis, averages, (g, p), (risk, bool(on_paths), rate))
-    if count <= program.xi.size - 1:
+        V = Coefficients(problem, basis, average(problem, basis, iter([(g, p)])))
+        program = PathProgram(problem, V, g, p, risk, bool(on_paths), rate)
+    if count <= V.xi.size - 1:
         warn(
-            f"There are only {count} paths for {program.xi.size - 1} free parameters, so the "
+            f"There are only {count} paths for {V.xi.size - 1} free parameters, so the "
             "policy will overfit: its risk on new paths will be far higher. Use more paths or a "
             "smaller basis, and check with evaluate."
         )

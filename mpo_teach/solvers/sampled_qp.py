@@ -1,4 +1,11 @@
-"""The QP of Lemma 1 under any constraints, from averages over paths."""
+"""The quadratic program of Lemma 1, from sample moments:
+
+    minimise [1; V]ᵀ H [1; V],  H = Σₖ γ(k) cov ψ(k),  subject to linear constraints on V.
+
+The moments are accumulated a chunk of paths at a time. The QP is solved in whitened variables ξ,
+with [1; V] = lift · [1; ξ]. In V it is singular wherever features are collinear, and badly scaled
+wherever one is small. In ξ it is neither, and the budget holds on every path by construction.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -19,7 +26,8 @@ from mpo_teach.model.problem import Problem, constraint_rows, money_unit
 from mpo_teach.model.solution import SampledSolution
 from mpo_teach.numerics.matrices import triangular_root
 from mpo_teach.solvers.program import (
-    ConvexProgram,
+    Program,
+    expectations,
 )
 
 MAX_PARAMETERS = 2_000
@@ -50,11 +58,11 @@ class RunningMoments:
             return
         # Measured from the first row, a constant column has a variance of exactly 0
         offset, covariance = self.averages(rows - rows[0], p / weight)
-        gap, share = rows[0] + offset - self.mean, weight / (self.weight + weight)
-        # The joint covariance is the average of the two parts' own, plus that between their means
-        within = (1 - share) * self.covariance + share * covariance
-        self.covariance = within + share * (1 - share) * np.outer(gap, gap)
-        self.mean = self.mean + share * gap
+        gap, part = rows[0] + offset - self.mean, weight / (self.weight + weight)
+        # The law of total covariance: the mean of the two covariances, plus that of the two means
+        within = (1 - part) * self.covariance + part * covariance
+        self.covariance = within + part * (1 - part) * np.outer(gap, gap)
+        self.mean = self.mean + part * gap
         self.weight += weight
 
 
@@ -62,14 +70,14 @@ class Averages(NamedTuple):
     """What the paths say about ψ(1), ..., ψ(T) and about the features f(0), ..., f(T-1)."""
 
     psi: list[RunningMoments]
-    features: list[RunningMoments]  # less `centre`, and with the constant 1 first
+    features: list[RunningMoments]  # minus `centre`, and with the constant 1 first
     centre: list[Array]
 
 
 def centres(basis: Callable[[Array], Any], gains: Array) -> list[Array]:
     """Try the basis on a few paths, and return a typical value of each feature at each time.
 
-    Subtracting it changes no policy, since there is always a constant, and saves many digits.
+    Subtracting it changes no policy, since there is always a constant, and avoids cancellation.
     """
     _, T, n = gains.shape
     centre: list[Array] = []
@@ -133,15 +141,12 @@ def _whiten(f: RunningMoments, centre: Array) -> Array:
     return np.hstack([np.eye(len(W), 1), W])
 
 
-class BasisQP(ConvexProgram):
-    """Minimise [1; V]ᵀ H [1; V] under the problem's rows."""
+class Coefficients:
+    """The variables [1; ξ], and in terms of them the expected holdings z and the variance."""
 
     def __init__(self, problem: Problem, basis: lemma1.Basis, averages: Averages) -> None:
         self.basis, self.averages = basis, averages
-        super().__init__(problem)
-
-    def set_up(self) -> None:
-        problem, (psi, f, centre) = self.problem, self.averages
+        psi, f, centre = averages
         (T, n), unit = problem.market.shape, money_unit(problem)
         x0 = problem.initial / unit
         self.H = lemma1.quadratic_form([p.covariance for p in psi], problem.risk_weights)
@@ -157,21 +162,15 @@ class BasisQP(ConvexProgram):
             before.append(lemma1.mean_holdings(x0, psi[k].mean) @ lift[:end])
             start = end
         means = np.vstack([*before, *after])
-        # Zeros must be exact, or the solver multiplies the rounding in an average into a sure gain
+        # Make zeros exact. Otherwise rounding error is an arbitrage, which the solver would exploit
         means[:, 1:][np.abs(means[:, 1:]) < 1e-12] = 0
-        self.z = self.net(means @ self.xi)
-        self.risk = cp.sum_squares(triangular_root(lift.T @ self.H @ lift).T @ self.xi)
-        # Where many policies are as good, a tiny penalty keeps the solver from drifting among them
-        self.risk += 1e-20 * np.mean(problem.market.volatility**2) * cp.sum_squares(self.xi[1:])
-        # The budget holds already. Said again, its rows would be pure rounding error.
-        parts = constraint_rows(problem, self.cost_rate)
-        self.constraints = [self.xi[0] == 1, *self.on_average(parts)]
+        self.z = means @ self.xi
+        self.variance = cp.sum_squares(triangular_root(lift.T @ self.H @ lift).T @ self.xi)
+        # A tiny ridge penalty makes the minimiser unique
+        self.variance += 1e-20 * np.mean(problem.market.volatility**2) * cp.sum_squares(self.xi[1:])
 
-    def net(self, z: Any) -> Any:
-        """Return the expected holdings after costs, of which there are none here."""
-        return z
-
-    def read(self, problem: Problem) -> SampledSolution:
+    def read(self, problem: Problem, costly: bool = False) -> SampledSolution:
+        """Return the solved policy, with its moments before any costs."""
         n, unit, psi = len(problem.initial), money_unit(problem), self.averages.psi
         v = self.lift @ np.concatenate([[1], self.xi.value[1:]]) * unit
         sizes = [len(p.mean) for p in psi]
@@ -179,19 +178,36 @@ class BasisQP(ConvexProgram):
         later = [v[:size] @ p.covariance @ v[:size] for size, p in zip(sizes, psi, strict=True)]
         variance = np.array([0, *later]).clip(0)
         coefficients = [V.reshape(-1, n) for V in np.split(v, [1, *sizes[:-1]])[1:]]
-        centre, costly = self.averages.centre, bool(self.cost_rate)
-        policy = BasisPolicy(problem.market, self.basis, coefficients, centre, costly)
+        centre = self.averages.centre
+        policy = BasisPolicy(
+            problem.market, self.basis, coefficients, centre, costly, made_for=problem
+        )
         in_money = np.concatenate([[unit], np.ones(len(v) - 1)])  # H was made with x(0) / unit
         return SampledSolution(
             problem,
             "Sampled policy",
             float(problem.risk_weights @ variance[1:]),
-            *self.expectations(),
+            *expectations(problem, self.z.value),
             _as_affine(policy) if self.basis in (bases.last_gain, bases.full_memory) else policy,
             variance,
             quadratic_form=self.H * np.outer(in_money, in_money),
             parameters=self.xi.size - 1,
         )
+
+
+class SampledQP(Program):
+    """Minimise the variance, with the constraints in expectation."""
+
+    def __init__(self, problem: Problem, V: Coefficients) -> None:
+        super().__init__(problem, V)
+        self.V = V
+        self.constraints = [V.xi[0] == 1, *self.in_expectation(constraint_rows(problem, 0), V.z)]
+
+    def minimise(self, level: float | None) -> float | None:
+        return self.in_cvxpy(level, self.V.variance, self.V.z, self.constraints)
+
+    def read(self, problem: Problem) -> SampledSolution:
+        return self.V.read(problem)
 
 
 def _as_affine(policy: BasisPolicy) -> AffinePolicy:
@@ -204,6 +220,6 @@ def _as_affine(policy: BasisPolicy) -> AffinePolicy:
         nominal.append(policy(np.zeros((1, n)), market.mean_gain[None, :k])[0])
         for age, block in enumerate(V[1:].reshape(-1, n, n)[::-1]):
             reactions[k, k - age] = block.T
-    affine = AffinePolicy(market, nominal, reactions)
-    vars(affine)["pays_from_cash"] = policy.pays_from_cash
-    return affine
+    return AffinePolicy(
+        market, nominal, reactions, made_for=policy.made_for, pays_from_cash=policy.pays_from_cash
+    )

@@ -1,4 +1,14 @@
-"""The front door: choose a form of the problem, and solve it."""
+"""Multi-period mean-variance optimisation with closed-form moments: problem (14)-(19), by Lemma 2.
+
+The *literal* form is the paper's convex QP in ū and Θ, or a second-order cone program if there is a
+chance constraint or a turnover limit. See derivations/closed_loop.py.
+
+The *reduced* form minimises over Θ analytically. That leaves a QP in the plan y(k) = E x⁺(k),
+
+    minimise Σₖ y(k)ᵀ Q(k+1) y(k)  subject to  linear constraints on y,
+
+where only Q depends on the policy class. See derivations/open_loop.py and reduction.py.
+"""
 
 from functools import partial
 
@@ -9,9 +19,7 @@ from mpo_teach import inputs
 from mpo_teach.derivations import markowitz, open_loop, reduction
 from mpo_teach.errors import InputError
 from mpo_teach.inputs import Array
-from mpo_teach.model import constraints as kinds
-from mpo_teach.model.constraints import CONES, compartment, holding_bounds, rows_of
-from mpo_teach.model.market import charged_assets
+from mpo_teach.model.constraints import LiteralVariables
 from mpo_teach.model.moments import moments
 from mpo_teach.model.policies import (
     AffinePolicy,
@@ -27,14 +35,15 @@ from mpo_teach.model.problem import (
     linear_rows,
     money_unit,
     own_target,
+    setting,
 )
-from mpo_teach.model.risk import Measure
+from mpo_teach.model.risk import Measure, Variance
 from mpo_teach.model.solution import Solution
+from mpo_teach.model.tree import Tree
 from mpo_teach.numerics.active_set import FastQP
 from mpo_teach.numerics.matrices import cholesky, shortest_least, triangular_root
 from mpo_teach.solvers.program import (
     WHO_TAKES,
-    ConvexProgram,
     Program,
     refers_on,
     warn_of_arbitrage,
@@ -43,8 +52,10 @@ from mpo_teach.solvers.program import (
 
 MAX_LITERAL_ENTRIES = 20_000  # T n²: 40 assets over 12 periods
 
+MAX_REACTIONS = 50_000  # matrices Θᵢ(k): full memory over 316 periods
 
-@refers_on
+
+@refers_on(risk=Variance(), cost_rate=0, on_paths=False)
 def solve(problem: Problem, family: Family = AffineRecourse(), method: str = "auto") -> Solution:
     """Return the policy of least risk in a family: problem (14)-(19). One period is Markowitz.
 
@@ -53,8 +64,8 @@ def solve(problem: Problem, family: Family = AffineRecourse(), method: str = "au
     problem : Problem
     family : OpenLoop(), AffineRecourse(memory) or WealthFeedback()
     method : "auto", "reduced" or "literal"
-        "literal" is the paper's form in cvxpy, with Θ as variables. "reduced" eliminates Θ by
-        hand and is far faster. "auto" takes the reduced form unless a constraint involves Θ.
+        "literal" is the paper's form in cvxpy, with Θ as variables. "reduced" eliminates Θ
+        analytically and is far faster. "auto" takes it unless a constraint involves Θ.
 
     Raises
     ------
@@ -77,7 +88,7 @@ def solve(problem: Problem, family: Family = AffineRecourse(), method: str = "au
     return solution
 
 
-@refers_on
+@refers_on(risk=Variance(), cost_rate=0, on_paths=False)
 def max_target(problem: Problem, family: Family = AffineRecourse()) -> float:
     """Return Φ_ub, the highest target that the constraints allow, or inf if they set no limit.
 
@@ -98,9 +109,11 @@ def prepare(problem: Problem, family: Family, method: str = "auto") -> Program:
     examples = "OpenLoop(), AffineRecourse() or WealthFeedback()"
     if isinstance(family, Measure):
         raise InputError(f"{family} is no family of policies for solve. {WHO_TAKES['risk']}")
+    if isinstance(family, Tree):
+        raise InputError(f"solve works from the market's moments. {WHO_TAKES['tree']}")
     inputs.check_type(family, "family", Family, examples)
     inputs.one_of(method, "method", ("auto", "reduced", "literal"))
-    cones = [constraint for constraint in problem.constraints if isinstance(constraint, CONES)]
+    cones = [constraint for constraint in problem.constraints if constraint.conic]
     if method == "reduced" and cones:
         raise InputError(
             f"{cones[0]} involves Θ, which the reduced form eliminates. Use method='auto'."
@@ -114,7 +127,7 @@ def prepare(problem: Problem, family: Family, method: str = "auto") -> Program:
         cause = f"{cones[0]} needs the literal form, which" if cones else "The literal form"
         remedy = "remove the constraint" if cones else "use method='auto'"
         raise InputError(
-            f"{cause} is written for rule (7) and cannot describe {family}. "
+            f"{cause} is written for decision rule (7) and cannot describe {family}. "
             f"Use AffineRecourse(memory=1) or OpenLoop(), or {remedy}."
         )
     remedy = "Use fewer assets or periods, or the reduced form (with no chance or turnover limit)."
@@ -127,12 +140,9 @@ class Reduced(Program):
     """Minimise Σ y(k-1)ᵀ Q(k) y(k-1) under the problem's rows: nT variables in place of n²T."""
 
     def __init__(self, problem: Problem, family: Family) -> None:
+        super().__init__(problem, family)
         self.name = family.name
-        self.Q, self.policy_for = weights(problem, family)
-        super().__init__(problem)
-
-    def set_up(self) -> None:
-        problem = self.problem
+        self.Q, self.policy_for = risk_matrices(problem, family)
         T, n = problem.market.shape
         A, lower, upper = self.stack([*linear_rows(problem), self.final.row])
         # z = [x(0), ḡ(1) ⊙ y(0), ..., ḡ(T) ⊙ y(T-1), y(0), ..., y(T-1)] = fixed + lift · y
@@ -143,8 +153,10 @@ class Reduced(Program):
         shift = A @ fixed
         self.qp = FastQP(self.Q, A @ lift, lower - shift, upper - shift)
 
-    def attempt(self, level: float, problem: Problem) -> Solution | None:
-        answer = self.qp.minimise(level)
+    def minimise(self, level: float | None) -> float | None:
+        if level is None:
+            return -self.qp.highest_target
+        problem, answer = self.problem, self.qp.minimise(level)
         if answer is None:
             return None
         y = answer[0].reshape(problem.market.shape) * money_unit(problem)
@@ -154,17 +166,15 @@ class Reduced(Program):
             # The solver's rounding goes to the largest holding, so that the budget is exact
             y[k, np.abs(y[k]).argmax()] += wealth[k] + problem.cash_flows[k] - y[k].sum()
             wealth[k + 1] = g @ y[k]
-        risk = max(open_loop.risk(y, self.Q), 0.0)
+        self.latest = max(open_loop.risk(y, self.Q), 0.0), wealth, y
+        return self.latest[0]
+
+    def read(self, problem: Problem) -> Solution:
+        risk, wealth, y = self.latest
         return Solution(problem, self.name, risk, wealth, y, partial(self.policy_for, y))
 
-    def highest_level(self) -> float:
-        return self.qp.highest_target
 
-
-MAX_REACTIONS = 50_000  # matrices Θᵢ(k): full memory over 316 periods
-
-
-def weights(problem: Problem, family: Family) -> tuple[Array, partial]:
+def risk_matrices(problem: Problem, family: Family) -> tuple[Array, partial]:
     """Return Q, shape (T, n, n), and the function that turns a plan y into the policy."""
     market, gamma = problem.market, problem.risk_weights
     if isinstance(family, AffineRecourse):
@@ -173,14 +183,14 @@ def weights(problem: Problem, family: Family) -> tuple[Array, partial]:
     if isinstance(family, OpenLoop):
         return open_loop.risk_matrices(Sigma, M, gamma), partial(_affine_policy, problem, {})
     if isinstance(family, WealthFeedback):
-        price, mix = reduction.feedback_prices(M, gamma, _least)
-        return price[:, None, None] * Sigma, partial(_feedback_policy, problem, mix)
+        multiplier, mix = reduction.feedback_prices(M, gamma, _least)
+        return multiplier[:, None, None] * Sigma, partial(_feedback_policy, problem, mix)
     S = open_loop.risk_to_go(M, gamma)
     if family.memory == 1:
-        price, parking = reduction.affine_prices(S, gamma, _least)
+        multiplier, hedges = reduction.affine_prices(S, gamma, _least)
     else:
-        price, parking = reduction.memory_prices(g, Sigma, S, gamma, family.memory, _least)
-    return price[:, None, None] * Sigma, partial(_affine_policy, problem, parking)
+        multiplier, hedges = reduction.memory_prices(g, Sigma, S, gamma, family.memory, _least)
+    return multiplier[:, None, None] * Sigma, partial(_affine_policy, problem, hedges)
 
 
 def _least(A: Array) -> tuple[Array, float]:
@@ -197,71 +207,53 @@ def _check_reactions(T: int, n: int, memory: int) -> None:
 # A pickled solution names one of the next two functions, so their names and arguments must stay
 
 
-def _affine_policy(problem: Problem, parking: reduction.Parking, y: Array) -> AffinePolicy:
+def _affine_policy(problem: Problem, hedges: reduction.Parking, y: Array) -> AffinePolicy:
     market = problem.market
     nominal = reduction.nominal_trades(problem.initial, market.mean_gain, y)
     exposed = y * (market.volatility > 0)  # an asset with no variance has no surprise
-    return AffinePolicy(market, nominal, reduction.reactions(parking, market.mean_gain, exposed))
+    return AffinePolicy(
+        market, nominal, reduction.reactions(hedges, market.mean_gain, exposed), made_for=problem
+    )
 
 
 def _feedback_policy(problem: Problem, mix: Array, y: Array) -> WealthPolicy:
     # x⁺(k) = y(k) + h(k) (w(k) - E w(k)), where E w(k) = 1ᵀy(k) - c(k)
     expected = y.sum(axis=1) - problem.cash_flows
-    return WealthPolicy(problem.market, mix, y - mix * expected[:, None])
+    return WealthPolicy(problem.market, mix, y - mix * expected[:, None], made_for=problem)
 
 
-class Literal(ConvexProgram):
+class Literal(Program):
     """The closed loop of section 5.1 or, with every Θ(k) = 0, the open loop of section 3.2."""
 
     def __init__(self, problem: Problem, family: Family) -> None:
-        self.family = family
-        super().__init__(problem)
-
-    def set_up(self) -> None:
         import cvxpy as cp  # slow to load, and the reduced form does without it
 
         from mpo_teach.derivations import closed_loop
 
-        problem, market = self.problem, self.problem.market
+        super().__init__(problem, family)
+        self.family, market = family, problem.market
         (T, n), unit = market.shape, money_unit(problem)
-        self.u_bar, self.y = cp.Variable((T, n)), cp.Variable((T, n))
-        # A reaction to a surprise of typical size is of order 1: that is the unit of Θ's variable
+        self.u_bar, y = cp.Variable((T, n)), cp.Variable((T, n))
+        # Θ is of order 1 / volatility, so the solver's variable is Θ times a typical volatility
         typical = market.volatility.max() or 1.0
         times = () if isinstance(self.family, OpenLoop) else range(1, T)
         scaled = {k: cp.Variable((n, n)) for k in times}
         self.Theta = {k: variable / typical for k, variable in scaled.items()}
-        x_bar = closed_loop.means(problem.initial / unit, market.mean_gain, self.y)
-        self.z = cp.vec(cp.vstack([x_bar, self.y]), order="C")
+        x_bar = closed_loop.means(problem.initial / unit, market.mean_gain, y)
+        self.z = cp.vec(cp.vstack([x_bar, y]), order="C")
 
         S = open_loop.risk_to_go(market.second_moment, problem.risk_weights)
-        self.L, R = ([triangular_root(A) for A in matrices] for matrices in (market.covariance, S))
-        self.risk = closed_loop.risk(self.y, self.Theta, self.L, R)
-        # The target (17) is added at each solve, as the better scaled row `self.final`
-        self.constraints = [self.y == x_bar[:-1] + self.u_bar]
+        L, R = ([triangular_root(A) for A in matrices] for matrices in (market.covariance, S))
+        self.risk = closed_loop.risk(y, self.Theta, L, R)
+        self.constraints = [y == x_bar[:-1] + self.u_bar]
         self.constraints += closed_loop.nominal_budget(self.u_bar, problem.cash_flows / unit)
         self.constraints += closed_loop.reaction_budget(scaled)
-        for constraint in problem.constraints:
-            self.constraints += self._impose(constraint)
+        on, variables = setting(problem), LiteralVariables(self.u_bar, y, self.Theta, L, unit)
+        for c in problem.constraints:
+            self.constraints += c.literal(on, variables) or self.in_expectation(c.rows(on), self.z)
 
-    def _impose(self, c: kinds.Constraint) -> list:
-        from mpo_teach.derivations import closed_loop
-
-        problem, market = self.problem, self.problem.market
-        w0, unit = problem.initial.sum(), money_unit(problem)
-        match c:
-            case kinds.NoShortSelling() | kinds.HoldingBounds():
-                lower, upper = holding_bounds(c, market)
-                return closed_loop.bounds(self.y, lower / unit, upper / unit)
-            case kinds.ShareLimits():
-                return closed_loop.shares(self.y, *compartment(c, market))
-            case kinds.ChanceNoShortSelling():
-                M = market.second_moment
-                return closed_loop.seldom_short(self.y, self.Theta, self.L, M, c.violation)
-            case kinds.TurnoverLimit():
-                charged = charged_assets(market.assets, market.cash).astype(float)
-                traded = closed_loop.traded(self.u_bar, self.Theta, self.L)
-                return [charged @ traded <= c.limit * w0 / unit]
-        return self.on_average(rows_of(c, market, w0, problem.cash_flows))
+    def minimise(self, level: float | None) -> float | None:
+        return self.in_cvxpy(level, self.risk, self.z, self.constraints)
 
     def read(self, problem: Problem) -> Solution:
         market, unit = problem.market, money_unit(problem)
@@ -272,7 +264,7 @@ class Literal(ConvexProgram):
             k: (Theta.value - Theta.value.mean(axis=0)) * unit * (market.volatility[k - 1] > 0)
             for k, Theta in self.Theta.items()
         }
-        policy = AffinePolicy(market, nominal, reactions)
+        policy = AffinePolicy(market, nominal, reactions, made_for=problem)
         exact = moments(policy, problem.initial)
         risk = float(problem.risk_weights @ exact.wealth_variance[1:])
         holdings = exact.mean[:-1] + nominal

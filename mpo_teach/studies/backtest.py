@@ -1,7 +1,9 @@
-"""Sections 5.2 and 6.1: the shrinking horizon, run blindly on real prices."""
+"""The walk-forward backtest of sections 5.2 and 6.1: the shrinking horizon on real prices.
+
+`backtest` checks the settings, `Walk.run` is the loop over the dates, and `Backtest` is its record.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,7 +36,6 @@ from mpo_teach.studies.backtest_history import (
     rows_in_twelve_months,
     whole_horizons,
 )
-from mpo_teach.studies.repeated_markowitz import SHARE_CONSTRAINTS
 from mpo_teach.studies.shrinking_horizon import (
     Decision,
     ShrinkingHorizon,
@@ -44,8 +45,11 @@ from mpo_teach.studies.shrinking_horizon import (
     remaining_program,
 )
 
+# (number of the decision, x(k), Φₖ or None, the risk weights) → (the target asked for, decision)
+Strategy = Callable[[int, Array, float | None, Array], tuple[float | None, Decision]]
 
-@refers_on
+
+@refers_on()
 def backtest(
     prices: Any,
     start: Any = None,
@@ -69,7 +73,7 @@ def backtest(
     name: str | None = None,
     aim: float | None = None,
 ) -> "Backtest":
-    """Estimate, plan, trade and let the holdings drift, period after period: section 5.2.
+    """Run a walk-forward backtest: estimate, re-optimise, trade and let drift, each period.
 
     The defaults are the settings of section 6.1. Wealth starts at 1, in cash if there is any and
     otherwise in equal parts. A decision sees no price later than its own close. If wealth runs
@@ -167,10 +171,6 @@ def backtest(
     return result
 
 
-# (number of the decision, x(k), Φₖ or None, the risk weights) → (the target asked for, decision)
-Strategy = Callable[[int, Array, float | None, Array], tuple[float | None, Decision]]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(ShownAsTable):
     """The result of `backtest`.
@@ -182,12 +182,12 @@ class Backtest(ShownAsTable):
     wealth : Series
         At each close, before that day's trade, from 1 at the start. It ends early if it runs out.
     weights : DataFrame
-        Shares of wealth after trading: a row a decision, with cash last.
+        Portfolio weights after trading: a row a decision, with cash last.
     decisions : DataFrame
         A row a decision. "target asked" and "target used" are gains on that day's wealth, to the
         end of the horizon; "fell back" says that the first was out of reach, and "held" that no
-        target was feasible. "turnover" and "cost" are shares of that day's wealth. With a fixed
-        aim, the first is the aim and the second the mean of the plan that came nearest to it.
+        target was feasible. "turnover" and "cost" are fractions of that day's wealth. With `aim`,
+        the first is that bliss point and the second the mean of the plan that came nearest to it.
     asset_values : DataFrame
         What 1 put in each asset at the start was worth.
     """
@@ -221,7 +221,7 @@ class Backtest(ShownAsTable):
         volatility is the standard deviation times their square root. "growth a year" is the rate
         that compounds to the final wealth. The Sharpe ratio is the yearly mean over the volatility
         of the returns in excess of cash, or of 0 in a run without cash. "largest short position"
-        is a share of wealth, after a trade. Once wealth has run out returns mean nothing, so the
+        is a fraction of wealth, after a trade. Once wealth has run out returns mean nothing, so the
         mean, the volatility and the ratio are NaN.
         """
         per_year = rows_in_a_year(self)
@@ -250,7 +250,7 @@ class Backtest(ShownAsTable):
         """Run repeated Markowitz and equal weights on the same dates, estimates and costs.
 
         Repeated Markowitz asks each period for the T-th root of the target, with the same
-        fallback, under those constraints that are on shares of wealth. Equal weights leaves out
+        fallback, under those constraints that are on weights. Equal weights leaves out
         cash.
         """
         walk = self._walk
@@ -277,7 +277,7 @@ def _ruin(run: Backtest) -> str:
 
 
 def _owed(run: Backtest) -> pd.Series:
-    """Return the short positions after each trade, all together, as a share of wealth."""
+    """Return the short positions after each trade, all together, as a fraction of wealth."""
     owed = run.weights.clip(upper=0).abs().sum(axis=1)
     return owed.where(owed > 1e-6, 0)  # less is the solver's rounding
 
@@ -287,7 +287,7 @@ class Walk:
     """The settings of a backtest, on which several strategies can be run."""
 
     history: History
-    scheme: ShrinkingHorizon  # that of the first horizon
+    scheme: ShrinkingHorizon  # the policy of the first horizon
     cost_rate: float
 
     @property
@@ -317,7 +317,7 @@ class Walk:
         problem, T = self.scheme.problem, self.scheme.market.periods
         now = carried(problem, slice(step % T, step % T + 1), 1.0)
         market = self.history.market(step, 1)
-        one = Problem(market, x, constraints=[c for c in now if isinstance(c, SHARE_CONSTRAINTS)])
+        one = Problem(market, x, constraints=[c for c in now if c.on_weights])
         each = None if problem.target is None else problem.target ** (1 / T)
         return each, meet(self.scheme, prepare(one, OpenLoop()), each)
 
@@ -326,16 +326,19 @@ class Walk:
         return None, Decision(self.charged / self.charged.sum() * x.sum(), np.nan, False)
 
     def run(self, name: str | None, strategy: Strategy) -> Backtest:
-        """Walk through the history, one decision a period and one horizon after another."""
+        """Make one decision a period, one horizon after another. Each is `shrinking.horizon`."""
         values, marks = self.history.values(), self.history.marks
         problem, charged, V = self.scheme.problem, self.charged, values.to_numpy()
-        wealth = [np.ones(1)]
-        weights: list[Array] = []
-        records: list[tuple] = []
+        x, wealth, weights, records = problem.initial, [np.ones(1)], [], []
+        for step in progress(range(len(marks) - 1), "Backtest"):
+            w = x.sum()
+            if step % problem.market.periods == 0:  # a new horizon
+                goal, gamma = goal_of(self.scheme, w), problem.risk_weights
+            else:
+                gamma = shrinking.risk_weights(gamma, self.scheme.weight_update == "printed")
+            Phi_k = None if goal is None else shrinking.target(goal, w)
+            asked, decision = strategy(step, x, Phi_k, gamma)
 
-        def trade(k: int, x: Array, Phi_k: float, gamma: Array) -> Array:
-            step, w = next(steps), x.sum()
-            asked, decision = strategy(step, x, None if np.isnan(Phi_k) else Phi_k, gamma)
             held = decision.holdings is None
             wanted = x if decision.holdings is None else decision.holdings
             (after,), (cost,) = pay_costs(x[None], wanted[None], self.cost_rate, charged)
@@ -343,23 +346,15 @@ class Walk:
             asked = np.nan if asked is None else asked
             records.append((asked, decision.target, decision.fell_back, held, traded / w, cost / w))
             weights.append(after / abs(after.sum()))
-            # Until the next decision nothing is traded: each holding drifts with its own price
+
+            # (1): until the next decision, each holding drifts with its own price
             now, then = marks[step : step + 2]
             closes = V[now + 1 : then + 1] @ (after / V[now])
             if (gone := closes <= 0).any():
                 wealth.append(closes[: gone.argmax() + 1])
-                raise _Ruined
+                break
             wealth.append(closes)
-            return after
-
-        gains = V[marks[1:]] / V[marks[:-1]]  # a row for each period
-        steps = iter(progress(range(len(gains)), "Backtest"))
-        x, printed = problem.initial, self.scheme.weight_update == "printed"
-        with suppress(_Ruined):
-            for g in gains.reshape(-1, *problem.market.shape):
-                goal = goal_of(self.scheme, x.sum())
-                goal = np.nan if goal is None else goal
-                x = shrinking.horizon(x, g, goal, problem.risk_weights, trade, printed)
+            x = V[then] / V[now] * after
 
         values = values.iloc[: sum(map(len, wealth))]
         dates = values.index[marks[: len(records)]]
@@ -377,10 +372,6 @@ class Walk:
         if ruin := _ruin(run):
             warn(f"{name}: {ruin} The run stops there. Lower the target, or limit short selling.")
         return run
-
-
-class _Ruined(Exception):
-    """Wealth has run out, which ends a walk."""
 
 
 def rows_in_a_year(run: Backtest) -> float:

@@ -1,15 +1,13 @@
-"""The stretch of history that a backtest walks through, checked once."""
+"""What a backtest runs on: its prices, the rows at which it decides, and what cash earns."""
 
-import re
 from dataclasses import dataclass
-from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mpo_teach import inputs
-from mpo_teach.data.dates import day, days_between, month_ends, spacing
+from mpo_teach.data.dates import day, days_between, month_ends, one_date, spacing
 from mpo_teach.data.estimation import CASH, Estimator, own_estimate, with_cash, yearly_rate
 from mpo_teach.data.files.reader import rates_in
 from mpo_teach.data.tables import is_table
@@ -114,7 +112,9 @@ def period_marks(
             f"estimate and then {need} for one horizon{total}. Give more prices, or lower "
             "lookback or periods."
         )
-    marks = marks_from(lookback if start is None else int(dates.searchsorted(_start_date(start))))
+    marks = marks_from(
+        lookback if start is None else int(dates.searchsorted(one_date(start, "start")))
+    )
     if len(marks) and marks[0] < lookback:
         raise InputError(
             f"Only {marks[0]} rows come before the start, and lookback is {lookback}. Start later, "
@@ -136,22 +136,6 @@ def whole_horizons(
             f"{left}, to {day(last)}. {remedy} horizons, periods or lookback."
         )
     return marks[: count * T + 1]
-
-
-def _start_date(start: Any) -> pd.Timestamp:
-    try:
-        date = pd.Timestamp(start.start_time if isinstance(start, pd.Period) else start)
-        if isinstance(start, Number) or date is pd.NaT:
-            raise TypeError
-    except (TypeError, ValueError):
-        raise InputError(f"start must be a date such as '2003-12-30'; got {start!r}.") from None
-    year_last = isinstance(start, str) and re.match(r"\s*\d\d?[./ -]+\d\d?[./ -]+\d", start)
-    if year_last and date.day <= 12 and date.day != date.month:
-        warn(
-            f"start={start!r} was read month first, as {date:%Y-%m-%d}. To leave no doubt, write "
-            f"'{date:%Y-%m-%d}' or '{date:%Y-%d-%m}'."
-        )
-    return date.tz_localize(None)
 
 
 def cash_gains(cash_rate: Any, dates: pd.Index, rows_per_year: float) -> Array | None:

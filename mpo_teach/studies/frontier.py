@@ -1,4 +1,7 @@
-"""The efficient frontier of section 6.2: least risk for each of many targets."""
+"""The efficient frontier of section 6.2, and two points on it: at a given volatility, and tangency.
+
+Means and volatilities are in the unit of the targets, which is gains or money.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,23 +15,27 @@ from mpo_teach import inputs
 from mpo_teach.errors import InfeasibleError, InputError, warn
 from mpo_teach.inputs import Array
 from mpo_teach.model.display import ShownAsTable, counted
-from mpo_teach.model.policies import AffineRecourse, Family, OpenLoop, WealthFeedback
+from mpo_teach.model.policies import AffineRecourse, Family
 from mpo_teach.model.problem import (
     Problem,
     check_problem,
     in_money,
     money_unit,
+    paid_in,
     target_advice,
     target_unit,
 )
 from mpo_teach.model.solution import Solution
+from mpo_teach.moved import family_of_an_old_frontier
 from mpo_teach.numerics.progress import progress
 from mpo_teach.numerics.search import crossing, peak
-from mpo_teach.solvers.program import Program, is_no_gain, refers_on, warn_of_arbitrage
+from mpo_teach.solvers.program import Program, refers_on, warn_of_arbitrage
 from mpo_teach.solvers.solve import prepare
 
 POINTS = 40
 MAX_TARGETS = 100_000
+
+DOUBLINGS = 20  # how often a search may double its reach, along a frontier that has no end
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,16 +46,19 @@ class Frontier(ShownAsTable):
     ----------
     problem : Problem
     name : str
-        The family of policies.
+        What plots and tables call it.
     targets : array
     solutions : tuple
         A `Solution` for each target, or None where it is out of reach.
+    family : OpenLoop, AffineRecourse or WealthFeedback
+        The policy class.
     """
 
     problem: Problem
     name: str
     targets: Array
     solutions: tuple[Solution | None, ...]
+    family: Family | None = None
 
     @property
     def risk(self) -> Array:
@@ -61,7 +71,7 @@ class Frontier(ShownAsTable):
         return np.array([final_volatility(s) if s else np.nan for s in self.solutions])
 
     def table(self) -> pd.DataFrame:
-        """Return the risk, the mean, the volatility and the first shares, a row a target."""
+        """Return the risk, the mean, the volatility and today's weights, a row a target."""
         wealth = [s.expected_wealth[-1] if s else np.nan for s in self.solutions]
         figures = {"risk": self.risk, "expected final wealth": wealth}
         figures["volatility"] = self.volatility
@@ -83,10 +93,10 @@ class Frontier(ShownAsTable):
         return with_volatility(self._program(), inputs.number(volatility, "volatility", 0))
 
     def best_sharpe(self, riskless_gain: float | None = None) -> Solution:
-        """Solve for the point with the most expected gain above the riskless one, per volatility.
+        """Solve for the tangency portfolio: the point with the highest Sharpe ratio.
 
         The ratio is that of the whole horizon, not of a year. With cash, a stretch of the curve
-        shares the best ratio: you get its upper end or, if it has none, some point on it.
+        has the best ratio: you get its upper end or, if it has none, some point on it.
 
         Parameters
         ----------
@@ -97,18 +107,13 @@ class Frontier(ShownAsTable):
         return with_best_sharpe(self._program(), riskless_gain)
 
     def _program(self) -> Program:
-        """Set the problem up again. The name tells the family, also in a stored frontier."""
-        memory = self.name.partition("memory ")[2]
-        for family in OpenLoop(), WealthFeedback(), AffineRecourse(int(memory or 1)):
-            if family.name == self.name:
-                return prepare(self.problem, family)
-        raise InputError(f"No family is called {self.name!r}. Use the frontier under its own name.")
+        return prepare(self.problem, self.family or family_of_an_old_frontier(self.name))
 
     def _heading(self) -> str:
         return f"{self.name}: frontier of {counted(len(self.targets), 'point')}"
 
 
-@refers_on
+@refers_on()
 def frontier(problem: Problem, targets: Any = None, family: Family = AffineRecourse()) -> Frontier:
     """Solve the problem for each target, setting it up only once.
 
@@ -141,15 +146,15 @@ def frontier(problem: Problem, targets: Any = None, family: Family = AffineRecou
             found[target] = None
     warn_of_arbitrage(problem)
     _query_odd_targets(problem, targets, values, any(found.values()))
-    return Frontier(problem, family.name, values, tuple(found[target] for target in values))
+    return Frontier(problem, family.name, values, tuple(found[target] for target in values), family)
 
 
 def _query_odd_targets(problem: Problem, given: Any, values: Array, reached: bool) -> None:
     """Speak up if the targets look like a number of points, returns, percentages or money."""
     low, high = values.min(), values.max()
-    paid_in = problem.initial.sum() + problem.cash_flows.sum()
-    too_low = high * target_unit(problem) < 0.5 * paid_in
-    too_high = not in_money(problem) and not problem.cash_flows.any() and is_no_gain(problem, low)
+    too_low = high * target_unit(problem) < 0.5 * paid_in(problem)
+    plain = low > 1 and not in_money(problem) and not problem.cash_flows.any()
+    too_high = plain and target_advice(problem, "The lowest target", low)
     if isinstance(given, Integral) and high > 1 and (too_low or too_high):
         message = (
             f"targets is a list of targets, not their number. For {given} points, write "
@@ -161,9 +166,10 @@ def _query_odd_targets(problem: Problem, given: Any, values: Array, reached: boo
     elif too_low and in_money(problem):
         warn(f"The targets end at {high:g}, but this problem's are in money, as target_wealth is.")
     elif too_low:
-        warn(f"The targets end at {high:g}, but a target is a gain: for 8%, write 1.08.")
+        advice = target_advice(problem, "The highest target", high)
+        warn(advice or f"The targets end at {high:g}, a gain far below what is paid in.")
     elif too_high and given is not None:
-        warn(f"The targets start at {low:g}. {target_advice(problem, low)}")
+        warn(too_high)
 
 
 def _checked(targets: Any, problem: Problem) -> Array:
@@ -183,13 +189,10 @@ def _default_targets(program: Program) -> Array:
     high = program.max_target()
     if high == np.inf:
         means, _ = alone(problem)
-        # With short selling, the safest plan may beat every single asset
+        # With short selling, the minimum-variance plan may beat every single asset
         high = means.max() if means.max() > low + 1e-9 else low + np.ptp(means)
     spread = high - low > 1e-9 * abs(high)
     return inputs.read_only(np.linspace(low, high, POINTS) if spread else np.array([high]))
-
-
-DOUBLINGS = 20  # how often a search may double its reach, along a frontier that has no end
 
 
 def final_volatility(solution: Solution) -> float:

@@ -1,25 +1,22 @@
-"""The short-sighted benchmark: one-period Markowitz, repeated."""
+"""The myopic benchmark: one-period Markowitz, repeated."""
 
 import numpy as np
 
 from mpo_teach.errors import InfeasibleError, InputError
-from mpo_teach.model.constraints import MaxShare, NoShortSelling, ShareLimits
 from mpo_teach.model.market import periods_of
 from mpo_teach.model.moments import moments
 from mpo_teach.model.policies import OpenLoop, WealthPolicy
-from mpo_teach.model.problem import Problem, carried, check_problem, required_wealth
+from mpo_teach.model.problem import Problem, carried, check_problem, on_weights, required_wealth
 from mpo_teach.model.solution import Solution
 from mpo_teach.solvers.program import refers_on, warn_of_arbitrage, warn_of_odd_target
 from mpo_teach.solvers.solve import prepare
 
-SHARE_CONSTRAINTS = (NoShortSelling, MaxShare, ShareLimits)  # the same at any wealth
 
-
-@refers_on
+@refers_on()
 def repeated_markowitz(problem: Problem) -> Solution:
-    """Ask each period for the gain Φ^(1/T) at least variance, and rebalance to those shares.
+    """Ask each period for the gain Φ^(1/T) at least variance, and rebalance to those weights.
 
-    The problem may have no cash flows, and only constraints on shares: `NoShortSelling`,
+    The problem may have no cash flows, and only constraints on weights: `NoShortSelling`,
     `MaxShare` and `ShareLimits`.
 
     Examples
@@ -28,9 +25,9 @@ def repeated_markowitz(problem: Problem) -> Solution:
     0.0421
     """
     check_problem(problem)
-    if not in_shares(problem):
+    if not on_weights(problem):
         raise InputError(
-            "Repeated Markowitz fixes shares of wealth, so it takes no cash flows, and no "
+            "Repeated Markowitz fixes portfolio weights, so it takes no cash flows, and no "
             "constraints but NoShortSelling, MaxShare and ShareLimits. Remove the others."
         )
     T, goal, w0 = problem.market.periods, required_wealth(problem), problem.initial.sum()
@@ -59,9 +56,3 @@ def repeated_markowitz(problem: Problem) -> Solution:
     risk = float(problem.risk_weights @ exact.wealth_variance[1:])
     holdings = np.array(mix) * exact.expected_wealth[:-1, None]
     return Solution(problem, "Repeated Markowitz", risk, exact.expected_wealth, holdings, policy)
-
-
-def in_shares(problem: Problem) -> bool:
-    """Tell whether the best shares for a target gain are the same from any starting holdings."""
-    only_shares = all(isinstance(c, SHARE_CONSTRAINTS) for c in problem.constraints)
-    return only_shares and not problem.cash_flows.any()

@@ -1,4 +1,8 @@
-"""Section 5.2: solve (20)-(21) again at each time, and make only the first trade."""
+"""Shrinking-horizon model predictive control, section 5.2.
+
+At each time k, solve (20)-(21) over the periods that are left, for the gain Φₖ = Φ w(0) / w(k),
+and make only the first trade. The updates are those of derivations/shrinking.py.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
@@ -11,12 +15,13 @@ from mpo_teach.derivations import shrinking
 from mpo_teach.errors import InfeasibleError, InputError, warn
 from mpo_teach.inputs import Array
 from mpo_teach.model.market import Market, periods_of
-from mpo_teach.model.policies import AffineRecourse, Family, note_start, on_any_paths
+from mpo_teach.model.policies import AffineRecourse, Family, on_any_paths
 from mpo_teach.model.problem import (
     Problem,
     carried,
     check_problem,
     in_money,
+    on_weights,
     own_target,
     target_unit,
 )
@@ -24,7 +29,6 @@ from mpo_teach.numerics.progress import progress
 from mpo_teach.numerics.search import peak
 from mpo_teach.solvers.program import Program
 from mpo_teach.solvers.solve import prepare
-from mpo_teach.studies.repeated_markowitz import in_shares
 
 
 class Decision(NamedTuple):
@@ -37,9 +41,9 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ShrinkingHorizon:
-    """The policy that plans again at each time, in a known market; pass it to `simulate`.
+    """Shrinking-horizon model predictive control, in a known market: a policy for `simulate`.
 
-    At time k it solves for the periods that are left, from the holdings that it has, still aiming
+    At time k it re-optimises over the periods that are left, from its holdings, still aiming
     at the original final wealth. Only the first trade is made, and that trade is not random, so
     constraints hold on every path. Where no target is feasible, or no wealth is left, it holds.
 
@@ -56,10 +60,9 @@ class ShrinkingHorizon:
         How a passed period's risk weight goes to the rest. The printed formula does not keep
         their sum.
     aim : float, optional
-        Plan towards a fixed aim b in place of the target, and in its unit: a gain, or money. Each
-        plan is the efficient one with the least J + (b - E w(T))². An aim is never out of reach
-        and no weight moves, so the last three options have no work to do. The mean comes out well
-        below the aim.
+        A fixed bliss point b in place of the target, and in its unit: a gain, or money. Each plan
+        is the efficient one with the least J + (b - E w(T))². That is always feasible and no
+        weight moves, so the last three options have no work to do. The mean comes out well below b.
 
     Examples
     --------
@@ -89,12 +92,15 @@ class ShrinkingHorizon:
             _warn_of_odd_aim(self.problem, self.aim)
             if not self.problem.risk_weights[-1]:
                 raise InputError("An aim is for final wealth. Give the last risk weight a value.")
-        if goal_of(self, target_unit(self.problem)) is not None:
-            note_start(self, self.problem)
 
     @property
     def market(self) -> Market:
         return self.problem.market
+
+    @property
+    def made_for(self) -> Problem | None:
+        """The problem, if its initial wealth matters: without a target, any will do."""
+        return None if goal_of(self, 1) is None else self.problem
 
     @on_any_paths
     def __call__(self, holdings: Array, history: Array) -> Array:
@@ -104,11 +110,11 @@ class ShrinkingHorizon:
         for _ in range(k):
             gamma = shrinking.risk_weights(gamma, self.weight_update == "printed")
         shared = None
-        if in_shares(problem):  # then one program, at wealth 1, serves every path
+        if on_weights(problem):  # then one program, at wealth 1, serves every path
             shared = remaining_program(self, k, np.eye(holdings.shape[1])[0], market, gamma)
         distinct, path = np.unique(holdings, axis=0, return_inverse=True)
         trades = np.empty(distinct.shape)
-        for j in progress(range(len(distinct)), f"Planning again at time {k}"):
+        for j in progress(range(len(distinct)), f"Re-optimising at time {k}"):
             x, after = distinct[j], None
             scale = x.sum() if shared else 1.0
             if x.sum() >= 0 and x.sum() + problem.cash_flows[k:].max() > 0:
@@ -121,62 +127,61 @@ class ShrinkingHorizon:
 
     def _hold(self, k: int) -> Array:
         """Trade nothing but the cash flow, which goes to cash, or else to all assets equally."""
-        share = np.array([self.market.cash in (None, asset) for asset in self.market.assets])
-        return self.problem.cash_flows[k] * share / share.sum()
+        part = np.array([self.market.cash in (None, asset) for asset in self.market.assets])
+        return self.problem.cash_flows[k] * part / part.sum()
 
 
 def _warn_of_odd_aim(problem: Problem, aim: float) -> None:
+    w0, ceiling = problem.initial.sum(), 4 * problem.market.mean_gain.max(axis=1).prod()
     if problem.cash_flows.any():
         return
     if in_money(problem):
-        if aim < 0.1 * problem.initial.sum():
+        if aim < 0.1 * w0:
             warn(f"aim is {aim:g}, far below the wealth. Like target_wealth, give it in money.")
-    elif aim < 0.5:
-        warn(f"aim is {aim:g}, but it is a gain: did you mean {1 + aim:g}?")
-    elif aim > 4 * problem.market.mean_gain.max(axis=1).prod():
-        warn(f"aim is {aim:g}, far above any mean. Like the target, it is a gain, such as 1.2.")
+    elif advice := inputs.gain_advice("aim", aim, ceiling, w0):
+        warn(advice)
 
 
-def goal_of(scheme: ShrinkingHorizon, unit: float) -> float | None:
-    """Return the aim or else the target in money, where a gain of 1 stands for `unit`."""
-    goal = own_target(scheme.problem) if scheme.aim is None else scheme.aim
+def goal_of(policy: ShrinkingHorizon, unit: float) -> float | None:
+    """Return the bliss point or else the target in money, where a gain of 1 stands for `unit`."""
+    goal = own_target(policy.problem) if policy.aim is None else policy.aim
     return None if goal is None else goal * unit
 
 
 def remaining_program(
-    scheme: ShrinkingHorizon, k: int, holdings: Array, market: Market, gamma: Array
+    policy: ShrinkingHorizon, k: int, holdings: Array, market: Market, gamma: Array
 ) -> Program:
     """Set up problem (P_k), given the moments and the risk weights of the periods that are left."""
     problem = Problem(
         market,
         holdings,
-        risk_weights=gamma if scheme.aim is None else scheme.problem.risk_weights[k:],
-        constraints=carried(scheme.problem, slice(k, None), holdings.sum()),
-        cash_flows=scheme.problem.cash_flows[k:],
+        risk_weights=gamma if policy.aim is None else policy.problem.risk_weights[k:],
+        constraints=carried(policy.problem, slice(k, None), holdings.sum()),
+        cash_flows=policy.problem.cash_flows[k:],
     )
-    return prepare(problem, scheme.family)
+    return prepare(problem, policy.family)
 
 
-def decide(scheme: ShrinkingHorizon, program: Program, goal: float | None) -> Decision:
-    """Plan for what is left of the scheme's aim, or of its target."""
-    if scheme.aim is None or goal is None:
-        return meet(scheme, program, goal)
+def decide(policy: ShrinkingHorizon, program: Program, goal: float | None) -> Decision:
+    """Plan for what is left of the bliss point, or of the target."""
+    if policy.aim is None or goal is None:
+        return meet(policy, program, goal)
     unit, solve = target_unit(program.problem), cache(program.solve)
     try:
-        safest, top = solve(None).expected_wealth[-1] / unit, program.max_target()
+        lowest, top = solve(None).expected_wealth[-1] / unit, program.max_target()
     except InfeasibleError:
         return Decision(None, np.nan, True)
 
     def nearness(target: float) -> float:
         return -shrinking.distance_to_aim(solve(target).risk, target * unit, goal * unit)
 
-    best = max(min(goal, top), safest)
-    if best > safest and nearness(best) < nearness(best - 1e-6 * (best - safest)):
-        best = peak(nearness, safest, best)
+    best = max(min(goal, top), lowest)
+    if best > lowest and nearness(best) < nearness(best - 1e-6 * (best - lowest)):
+        best = peak(nearness, lowest, best)
     return Decision(solve(best).expected_holdings[0], best, False)
 
 
-def meet(scheme: ShrinkingHorizon, program: Program, target: float | None) -> Decision:
+def meet(policy: ShrinkingHorizon, program: Program, target: float | None) -> Decision:
     """Solve for the target, or else fall back as in section 5.2.1."""
     try:
         holdings = program.solve(target).expected_holdings[0]
@@ -187,5 +192,5 @@ def meet(scheme: ShrinkingHorizon, program: Program, target: float | None) -> De
         top = error.max_target
     problem = program.problem
     break_even = (problem.initial.sum() + problem.cash_flows.sum()) / target_unit(problem)
-    used = shrinking.fallback(top, scheme.damping, break_even if scheme.fallback == "return" else 0)
+    used = shrinking.fallback(top, policy.damping, break_even if policy.fallback == "return" else 0)
     return Decision(program.solve(used).expected_holdings[0], used, True)

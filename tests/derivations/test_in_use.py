@@ -18,7 +18,8 @@ RULES = [mpo.ShareLimits([0], 0, 0.9), mpo.ChanceNoShortSelling(0.3), mpo.Turnov
 # this one hold equal to them
 BY_ANOTHER_ROUTE = """markowitz.on_target markowitz.long_only markowitz.with_cash
 open_loop.best_trades lemma1.best_coefficients reduction.best_plan
-closed_loop.best_policy closed_loop.target closed_loop.root bellman.step_by_trial"""
+closed_loop.best_policy closed_loop.target closed_loop.root bellman.step_by_trial
+shrinking.horizon"""
 USES = [
     (
         lambda: mpo.solve(mpo.examples.equity_bond_cash(), mpo.OpenLoop()),
@@ -61,7 +62,7 @@ USES = [
     ),
     (
         lambda: mpo.backtest(mpo.examples.daily_prices(), "2003-12-30", 1),
-        "shrinking.moments shrinking.horizon",
+        "shrinking.moments shrinking.target shrinking.risk_weights",
     ),
     (
         lambda: mpo.simulate(mpo.ShrinkingHorizon(PAPER, aim=1.4), PAPER.initial, GAINS[:1]),

@@ -91,7 +91,7 @@ def test_a_policy_that_a_simple_one_beats_is_not_returned(monkeypatch):
     spoil(monkeypatch, always_short)
     with pytest.raises(mpo.SolverError):
         mpo.solve_dynamic(stock(1.13, 0.2, 1.07, 2), TOSS, utility=exponential)
-    monkeypatch.setattr(dynamic_grid.Recursion, "simple_policies", lambda _: [])
+    monkeypatch.setattr(dynamic_grid.Induction, "simple_policies", lambda _: [])
     unguarded = mpo.solve_dynamic(stock(1.13, 0.2, 1.07, 2), TOSS, utility=exponential)
     assert unguarded.expected_holdings[0, 0] == approx(-2)
 

@@ -4,6 +4,8 @@ A hidden record in the folder holds a digest of each file as it was written. A f
 that digest may be replaced by a newer edition. JupyterLab rewrites any notebook that it opens, so
 the record also holds a digest of each notebook's cells. One that still has those cells is replaced
 too, after a backup that keeps its outputs. Any other file is the reader's, and stays.
+
+The reference pages are copied as plain Markdown, since JupyterLab knows no Sphinx directives.
 """
 
 import contextlib

@@ -23,6 +23,19 @@ from PIL import Image
 from mpo_teach.classroom.style import STYLE
 from mpo_teach.model.display import as_html
 
+DPI = 100
+PANEL_SIZES = {1: (720, 420), 2: (480, 420), 3: (400, 400)}  # pixels, by the number of panels
+# On a projector the panels together have the shape of the screen, and are drawn twice as finely
+PROJECTED_SIZES = {1: (860, 410), 2: (460, 440), 3: (350, 490)}
+PAD = 8  # pixels between a label and the edge of its strip
+TWO_LINES = 56  # pixels above a panel for a title of two lines
+# A title at a fixed height spares matplotlib a search for one in every frame
+SETTINGS: dict[Any, Any] = STYLE | {
+    "axes.titley": 1.0,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -54,20 +67,6 @@ def png(image: Image.Image) -> bytes:
     file = io.BytesIO()
     image.save(file, "png", compress_level=1)
     return file.getvalue()
-
-
-DPI = 100
-PANEL_SIZES = {1: (720, 420), 2: (480, 420), 3: (400, 400)}  # pixels, by the number of panels
-# On a projector the panels together have the shape of the screen, and are drawn twice as finely
-PROJECTED_SIZES = {1: (860, 410), 2: (460, 440), 3: (350, 490)}
-PAD = 8  # pixels between a label and the edge of its strip
-TWO_LINES = 56  # pixels above a panel for a title of two lines
-# A title at a fixed height spares matplotlib a search for one in every frame
-SETTINGS: dict[Any, Any] = STYLE | {
-    "axes.titley": 1.0,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-}
 
 
 class Canvas:

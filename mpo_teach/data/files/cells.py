@@ -1,4 +1,4 @@
-"""From a path, a file object or a DataFrame to rows of text."""
+"""From a text file, an Excel workbook, a file object or a DataFrame to rows of text."""
 
 import codecs
 import csv

@@ -1,4 +1,8 @@
-"""The two readers: take the options, read each source, and join the results."""
+"""`read_prices` and `read_returns`: take the options, read each source, and join the results.
+
+A table that is passed straight to another function, such as `backtest`, comes in through
+`prices_in`, `returns_in` or `rates_in`, and gets the same checks as a file.
+"""
 
 import os
 from collections import Counter
