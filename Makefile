@@ -11,22 +11,39 @@ export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 export MKL_NUM_THREADS ?= 1
 
-.PHONY: bench bench-page stress book pdf test test-slow lab demo lint test-site test-book test-library nbval \
-	test-promises test-install test-show test-colab test-homework
+.PHONY: bench bench-page stress book page pdf check test test-slow lab demo lint test-site test-book \
+	test-library nbval test-promises test-install test-show test-colab test-homework
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
 
+# One chapter's page, for which only its notebook runs: make page CHAPTER=7
+page: $(INSTALLED)
+	$(if $(CHAPTER),,$(error Name the chapter by its number or letter, as in: make page CHAPTER=7))
+	MPO_TEACH_CHAPTER=$(CHAPTER) $(BIN)/jupyter-book build . --warningiserror --keep-going
+
 pdf: book
 	$(BIN)/python book/_ext/book_pdf.py _build/html _build/book.pdf
 
+# The library's tests, without the files that take longest
+LONG := solvers/test_dynamic solvers/test_extremes solvers/test_running_out solvers/test_tails \
+	solvers/test_utilities data/test_diagnostics data/test_files_downloads data/test_files_fuzz \
+	data/test_intake classroom/test_explorers classroom/test_plot studies/test_fixed_aim \
+	test_interrupts test_properties
+LIBRARY := -p no:nbval --ignore=tests/book --ignore=tests/promises
+
+check: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m pytest -q $(LIBRARY) $(LONG:%=--ignore=tests/%.py)
+
 # The longest parts start first
 test: $(INSTALLED)
-	$(MAKE) --jobs=2 --keep-going nbval test-site test-library lint test-book test-promises
+	$(MAKE) --jobs=2 --keep-going nbval test-library lint test-book test-promises
 
 test-slow: $(INSTALLED)
-	$(MAKE) --jobs=2 --keep-going test-homework test-show test-colab test-install
+	$(MAKE) --jobs=2 --keep-going test-homework test-show test-colab test-site test-install
 
 lab: $(INSTALLED)
 	$(BIN)/python -m mpo_teach.classroom.lab book
@@ -45,15 +62,16 @@ pytest = @echo "$@: running"; report=$$($(BIN)/python -m pytest -q $(1) 2>&1); s
 
 SITE_TESTS := tests/book/test_pages.py tests/book/test_site.py tests/book/test_answer_boxes.py
 
+# The web book in a browser, and its PDF. This builds the book first, if that is out of date
 test-site: $(INSTALLED)
-	$(call pytest,$(SITE_TESTS))
+	$(call pytest,-m '' $(SITE_TESTS))
 
 test-book: $(INSTALLED)
 	$(call pytest,tests/book $(addprefix --ignore=,$(SITE_TESTS)))
 
 # nbval takes seconds to load, even where there is no notebook
 test-library: $(INSTALLED)
-	$(call pytest,-p no:nbval --ignore=tests/book --ignore=tests/promises)
+	$(call pytest,$(LIBRARY))
 
 # What was written or stored with a release, on today's library
 test-promises: $(INSTALLED)
@@ -63,7 +81,7 @@ test-promises: $(INSTALLED)
 NOTEBOOKS ?= book/[0-9AB]*.ipynb
 nbval: export TQDM_DISABLE = 1
 nbval: $(INSTALLED)
-	$(call pytest,-p tests.book.after_nbval --nbval-lax --nbval-current-env $(NOTEBOOKS))
+	$(call pytest,-p tests.helpers.after_nbval --nbval-lax --nbval-current-env $(NOTEBOOKS))
 
 # Installs into clean environments, which needs the network
 test-install: $(INSTALLED)
@@ -76,9 +94,10 @@ test-colab: $(INSTALLED)
 test-homework: $(INSTALLED)
 	$(call pytest,-m slow tests/book/test_homework.py)
 
-# The other slow tests: JupyterLab, every demo, trial builds, the PDF, and each release's chapters
+# The other slow tests: JupyterLab, every demo, trial builds, and each release's chapters
 test-show: $(INSTALLED)
-	$(call pytest,-m slow $(patsubst %,--ignore=tests/book/test_%.py,install colab homework))
+	$(call pytest,-m slow $(patsubst %,--ignore=tests/book/test_%.py,install colab homework) \
+		$(addprefix --ignore=,$(SITE_TESTS)))
 
 # The libraries that we compare with go into an environment of their own.
 # For some rows only: make bench ROWS="literal assets"
@@ -115,4 +134,5 @@ $(INSTALLED): requirements.txt pyproject.toml
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable .
 	$(BIN)/python -m compileall -q mpo_teach  # as pip has done for the rest
 	$(BIN)/python -c "import matplotlib.font_manager"  # builds the font cache, once
+	-test ! -e .git || git config diff.notebook.textconv "$(BIN)/python book/_ext/notebook_text.py"
 	touch $@

@@ -8,8 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import mpo_teach as mpo
-from tests import awkward, optimality
-from tests.fuzzing import repeatable
+from tests.helpers import awkward, optimality
+from tests.helpers.fuzzing import repeatable
 
 # Many of these markets hold an arbitrage, and say so; nothing may overflow
 pytestmark = pytest.mark.filterwarnings("ignore::mpo_teach.ModelWarning", "error::RuntimeWarning")

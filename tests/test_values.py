@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mpo_teach as mpo
-from tests import brute_force
+from tests.helpers import brute_force
 
 PAPER = mpo.examples.equity_bond_cash()
 TREE = mpo.exact_tree(PAPER.market)

@@ -2,6 +2,9 @@
 
 Left alone, Jupyter Book runs one notebook at a time. Here they all start when the build does, and
 Sphinx is handed each one with its outputs. Nothing is cached, so no output can be stale.
+
+If the variable MPO_TEACH_CHAPTER names a chapter, as `make page` has it, only that notebook runs.
+The other chapters keep their pages, or get ones without outputs, and the site is not stamped.
 """
 
 import hashlib
@@ -23,7 +26,7 @@ from sphinx.pycode import ModuleAnalyzer
 from sphinx.util.logging import getLogger
 from traitlets.config import Config
 
-from mpo_teach.classroom.book import NOTEBOOKS
+from mpo_teach.classroom.book import NOTEBOOKS, chapter_number
 from mpo_teach.classroom.explorer.explorer import PREBUILD, WIDGET
 
 PAGE_LIMIT = 3_000_000  # bytes
@@ -59,9 +62,6 @@ def run_notebook(path: Path, timeout: int) -> str:
     except CellExecutionError as error:
         raise ExtensionError(f"{path.name} failed. {error}") from None
     for cell in notebook.cells:
-        if "explorer" in cell.metadata.get("tags", []):
-            # Fold the drawing code away, so that the controls follow the question about them
-            cell.metadata.tags.append("hide-input")
         for output in cell.get("outputs", []):
             # A result that fails to display leaves a traceback but does not stop the notebook
             if output.output_type == "error":
@@ -72,7 +72,16 @@ def run_notebook(path: Path, timeout: int) -> str:
                     f"{path.name} shows a widget, which cannot work without a kernel. "
                     f"Use mpo.explorer, or tag this cell remove-output:\n{cell.source}"
                 )
-    notebook.cells = for_the_web(notebook.cells, path.name)
+    return as_a_page(notebook, path.name)
+
+
+def as_a_page(notebook: nbformat.NotebookNode, name: str) -> str:
+    """Return a notebook as the web shows it, marked so that Sphinx does not run it."""
+    for cell in notebook.cells:
+        if "explorer" in cell.metadata.get("tags", []):
+            # Fold the drawing code away, so that the controls follow the question about them
+            cell.metadata.tags.append("hide-input")
+    notebook.cells = for_the_web(notebook.cells, name)
     notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"
     return nbformat.writes(notebook)
 
@@ -118,21 +127,31 @@ class Build:
         self.sources = fingerprint(Path(app.srcdir))
         self.pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
         self.runs: dict[str, Future[str]] = {}
+        self.only = os.environ.get("MPO_TEACH_CHAPTER", "")
 
     def start(self, app: Sphinx, env: Any, names: list[str]) -> None:
-        """Have Sphinx read every page afresh, and set the notebooks among them running."""
+        """Choose the pages that Sphinx reads afresh, and set the notebooks among them running."""
         self.stamp.unlink(missing_ok=True)
-        names[:] = sorted(env.found_docs, key=lambda name: (not name.startswith(LONGEST), name))
-        for name in names:
-            if (path := Path(env.doc2path(name))).suffix == ".ipynb":
-                timeout = app.config.nb_execution_timeout
-                self.runs[name] = self.pool.submit(run_notebook, path, timeout)
-        names.sort(key=lambda name: name in self.runs)  # read the other pages in the meantime
+        paths = {name: Path(env.doc2path(name)) for name in env.found_docs}
+        chosen = notebooks = {name for name, path in paths.items() if path.suffix == ".ipynb"}
+        if self.only:
+            wanted = chapter_number(Path(self.only.upper().zfill(2)))
+            if not (chosen := {n for n in notebooks if chapter_number(paths[n]) == wanted}):
+                raise ExtensionError(f"There is no chapter {self.only}. Give its number or letter.")
+            names[:] = chosen | (set(names) - (notebooks & env.all_docs.keys()))
+        else:
+            names[:] = env.found_docs
+        for name in sorted(chosen, key=lambda name: (not name.startswith(LONGEST), name)):
+            timeout = app.config.nb_execution_timeout
+            self.runs[name] = self.pool.submit(run_notebook, paths[name], timeout)
+        names[:] = [*sorted(set(names) - chosen), *self.runs]  # read the others in the meantime
 
     def read(self, app: Sphinx, name: str, source: list[str]) -> None:
         """Replace a notebook's source by the same notebook with its outputs."""
         if name in self.runs:
             source[0] = self.runs[name].result()
+        elif (path := Path(app.env.doc2path(name))).suffix == ".ipynb":
+            source[0] = as_a_page(nbformat.read(path, as_version=4), path.name)
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:
         """Refuse a site with a page that is missing or too heavy, and stamp a good one."""
@@ -150,7 +169,7 @@ class Build:
                     f"{page.name} takes {size / 1e6:.1f} MB, and the limit is "
                     f"{PAGE_LIMIT / 1e6:g} MB. Give its explorers fewer stops or plainer pictures."
                 )
-        if not app._warncount:
+        if not app._warncount and not self.only:
             self.stamp.write_text(self.sources, encoding="utf-8")
 
 

@@ -8,7 +8,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from tests.book.browsing import chromium, jupyterlab, run_all_cells
+from tests.helpers.browsing import chromium, jupyterlab, run_all_cells
 
 MOVES = 30
 WARM_UP = 3

@@ -27,8 +27,8 @@ import mpo_teach as mpo
 from mpo_teach.data.diagnostics import look_at_prices
 from mpo_teach.data.files.reader import prices_in
 from mpo_teach.data.tables import complete_prices
-from tests import every_path, optimality, or_library
 from tests.benchmarks import baselines
+from tests.helpers import every_path, optimality, or_library
 
 DATA = Path(os.environ.get("MPO_TEACH_DATA") or "MPO_TEACH_DATA is not set")
 PAGE = Path(__file__).parents[2] / "book" / "reference" / "performance.md"
@@ -298,7 +298,7 @@ def start_up():
 
 def slider():
     from tests.benchmarks.slider import seconds_for_a_move
-    from tests.book.browsing import CHROMIUM
+    from tests.helpers.browsing import CHROMIUM
 
     work = "From a slider to its picture, in JupyterLab"
     if CHROMIUM is None:
@@ -310,24 +310,8 @@ def slider():
         yield report(work, name, ours, theirs, longer=0.5, accuracy="the same two panels")
 
 
-def demos():
-    from tests.benchmarks.demos import RELEASES, seconds_for_each_demo
-    from tests.book.browsing import CHROMIUM
-
-    work = "From the menu to a demo's picture"
-    if CHROMIUM is None:
-        yield skipped(work, "install Chromium or Chrome")
-        return
-    times, to_menu = seconds_for_each_demo()
-    ours, theirs = zip(*times.values(), strict=True)
-    note = f"medians of {len(times)} demos; our slowest takes {max(ours):.1f} s, "
-    note += f"and our menu {to_menu:.1f} s, once"
-    medians = map(statistics.median, (ours, theirs))
-    yield report(work, f"the first release, `{RELEASES[0]}`", *medians, faster=3, accuracy=note)
-
-
 ROWS = [literal, assets, periods, frontiers, backtests, history, tables, paths]
-ROWS += [dynamic, tails, start_up, slider, demos]
+ROWS += [dynamic, tails, start_up, slider]
 
 
 def machine():

@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 import mpo_teach as mpo
-from tests import awkward, brute_force, optimality
+from tests.helpers import awkward, brute_force, optimality
 
 ROUNDED = "optimal for data rounded in the 14th digit"
 

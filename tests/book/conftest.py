@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from book_build import STAMP, fingerprint
 
-from tests.book.browsing import CHROMIUM, LIGHTEST, chromium
-from tests.book.chapters import ROOT
+from tests.helpers.browsing import CHROMIUM, LIGHTEST, chromium
+from tests.helpers.chapters import ROOT
 
 
 @pytest.fixture(scope="session")
@@ -21,13 +21,14 @@ def browser():
 
 @pytest.fixture(scope="session")
 def build():
-    """Give a function that builds the book in a folder, as `make book` does."""
+    """Give a function that builds the book in a folder, as `make book` or `make page` does."""
 
-    def build(root: Path) -> subprocess.CompletedProcess:
+    def build(root: Path, chapter: str = "") -> subprocess.CompletedProcess:
         command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-        command += [str(root), "--all", "--warningiserror", "--keep-going"]
+        command += [str(root), "--warningiserror", "--keep-going", *["--all"] * (not chapter)]
+        env = os.environ | {"MPO_TEACH_CHAPTER": chapter}
         return subprocess.run(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
+            command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
         )
 
     return build

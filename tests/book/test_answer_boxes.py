@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import mpo_teach as mpo
 from mpo_teach.classroom.exercises import LOOKS
-from tests.book.chapters import ROOT
+from tests.helpers.chapters import ROOT
 
 ANSWERS = tomllib.loads((ROOT / "book/answers.toml").read_text(encoding="utf-8"))
 SUBMIT = """(input, texts) => texts.map(text => {

@@ -9,7 +9,7 @@ from book_launch import repository, theme_options, update_notebooks
 from nbformat import reads, v4, write
 from sphinx.errors import ConfigError, ExtensionError
 
-from tests.book.chapters import ROOT, cells
+from tests.helpers.chapters import ROOT, cells
 
 
 @pytest.fixture
@@ -25,6 +25,7 @@ def chapter(root, code, name="01-trial", tags=()):
     cell = v4.new_code_cell(code, metadata={"tags": list(tags)})
     notebook = v4.new_notebook(cells=[v4.new_markdown_cell("# Trial"), cell])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    notebook.metadata.language_info = {"name": "python"}
     write(notebook, path := root / "book" / f"{name}.ipynb")
     return path
 
@@ -46,6 +47,30 @@ def test_a_flawed_book_fails_the_build(root, build, code, unlisted, complaint):
     assert result.returncode != 0
     assert complaint in result.stdout
     assert not (root / "_build" / STAMP).exists()
+
+
+@pytest.mark.slow
+def test_one_page_is_rebuilt_by_running_its_notebook_alone(root, build):
+    def write_chapters(edition):
+        for name in "01-trial", "02-other":
+            chapter(root, f"open('ran', 'a').write('{name} '); print({edition} * 1111)", name)
+
+    def ran_and_shown(chapter_to_build):
+        (log := root / "book/ran").write_text("")
+        result = build(root, chapter_to_build)
+        assert result.returncode == 0, result.stdout
+        pages = sorted(root.glob("_build/html/book/*.html"))
+        shown = [re.findall(r"</span>(\d{4})\n", page.read_text("utf-8")) for page in pages]
+        return sorted(log.read_text().split()), shown, (root / "_build" / STAMP).exists()
+
+    with (root / "_toc.yml").open("a") as contents:
+        contents.write("chapters:\n- file: book/02-other\n")
+    write_chapters(1)
+    assert ran_and_shown("2") == (["02-other"], [[], ["1111"]], False)
+    assert ran_and_shown("") == (["01-trial", "02-other"], [["1111"], ["1111"]], True)
+    write_chapters(2)
+    assert ran_and_shown("1") == (["01-trial"], [["2222"], ["1111"]], False)
+    assert "There is no chapter 3" in build(root, "3").stdout
 
 
 @pytest.mark.parametrize(

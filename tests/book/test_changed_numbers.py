@@ -5,7 +5,7 @@ import pytest
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises, find_chapter
-from tests.book.chapters import run
+from tests.helpers.chapters import run
 
 # The exercise, the change, and the new answer by hand
 CHANGES = [

@@ -13,9 +13,9 @@ from nbformat import v4
 from playwright.sync_api import expect
 
 from mpo_teach.classroom.explorer.explorer import WIDGET
-from tests.book.chapters import NOTEBOOKS, ROOT, cells, tagged
-from tests.book.installing import CLEAN, SCRIPTS, checkout, run
-from tests.book.serving import PATIENCE, serving
+from tests.helpers.chapters import NOTEBOOKS, ROOT, cells, tagged
+from tests.helpers.installing import CLEAN, SCRIPTS, checkout, run
+from tests.helpers.serving import PATIENCE, serving
 
 pytestmark = pytest.mark.slow
 PYTHON = os.environ.get("COLAB_PYTHON", "python3.13")

@@ -23,9 +23,9 @@ import mpo_teach as mpo
 from mpo_teach.classroom.book import book_folder
 from mpo_teach.classroom.course import command, copies
 from mpo_teach.classroom.course.command import main
-from tests.book.browsing import KERNEL_IS_IDLE, PATIENCE
-from tests.book.chapters import NOTEBOOKS, ROOT, cells, tagged
-from tests.book.serving import serving
+from tests.helpers.browsing import KERNEL_IS_IDLE, PATIENCE
+from tests.helpers.chapters import NOTEBOOKS, ROOT, cells, tagged
+from tests.helpers.serving import serving
 
 AWKWARD = "Mes cours d'été Θ"
 

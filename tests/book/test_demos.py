@@ -16,9 +16,9 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from mpo_teach.classroom.course.demos import GAME, all_demos, chapter_demos
-from tests.book.browsing import jupyterlab, run_all_cells
-from tests.book.chapters import NOTEBOOKS, cells, tagged
-from tests.book.serving import PATIENCE, serving
+from tests.helpers.browsing import jupyterlab, run_all_cells
+from tests.helpers.chapters import NOTEBOOKS, cells, tagged
+from tests.helpers.serving import PATIENCE, serving
 
 WAIT = {"timeout": PATIENCE * 1000}
 PIXELS = """name => {

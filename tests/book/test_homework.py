@@ -19,8 +19,8 @@ from mpo_teach.classroom.course.homework import assignment, change_directory
 from mpo_teach.classroom.course.homework_tests import Trials, check_form, credit
 from mpo_teach.classroom.course.marking import restored
 from mpo_teach.classroom.exercises import key_of
-from tests.book.chapters import CHAPTERS, ROOT, cells
-from tests.book.nbgrader_command import Course, delete, duplicate, files, nbgrader
+from tests.helpers.chapters import CHAPTERS, ROOT, cells
+from tests.helpers.nbgrader_command import Course, delete, duplicate, files, nbgrader
 
 CHANGES = {  # for each chapter: an exercise, a number in its solution, and another in its place
     "1": ("1.1", "0.4", "0.3"),

@@ -9,9 +9,9 @@ from urllib.request import urlopen
 import pytest
 
 from mpo_teach.classroom.course.copies import plain_markdown
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT
-from tests.book.installing import SCRIPTS, checkout, run
-from tests.book.serving import serving
+from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT
+from tests.helpers.installing import SCRIPTS, checkout, run
+from tests.helpers.serving import serving
 
 pytestmark = pytest.mark.slow
 

@@ -11,9 +11,9 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import mpo_teach as mpo
-from tests.book.browsing import KERNEL_IS_IDLE, PATIENCE, jupyterlab, run_all_cells
-from tests.book.chapters import ROOT, cells, tagged
-from tests.book.serving import serving
+from tests.helpers.browsing import KERNEL_IS_IDLE, PATIENCE, jupyterlab, run_all_cells
+from tests.helpers.chapters import ROOT, cells, tagged
+from tests.helpers.serving import serving
 
 pytestmark = pytest.mark.slow
 WAIT = {"timeout": PATIENCE * 1000}

@@ -3,10 +3,13 @@
 import os
 import shutil
 import subprocess
+import sys
 
+import nbformat
 import pytest
+from nbformat import v4
 
-from tests.book.chapters import ROOT
+from tests.helpers.chapters import ROOT
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 TOO_OLD = "exit 1"  # which is how Python 3.9 answers the question about its version
@@ -39,3 +42,21 @@ def test_a_stale_environment_is_made_again(tmp_path):
         program(tmp_path / ".venv/bin" / name, TOO_OLD)
     assert install(tmp_path, RECENT).returncode == 0
     assert RECENT in (tmp_path / ".venv/bin/python").read_text()
+
+
+def test_git_shows_a_changed_notebook_as_plain_text(tmp_path):
+    def git(*words):
+        return subprocess.check_output(["git", *words], cwd=tmp_path, encoding="utf-8")
+
+    def write(text):
+        nbformat.write(v4.new_notebook(cells=[v4.new_markdown_cell(text)]), tmp_path / "a.ipynb")
+
+    git("init")
+    assert install(tmp_path, RECENT.replace("rm -r", "rm -rf")).returncode == 0
+    program(tmp_path / ".venv/bin/python", f'exec "{sys.executable}" "$@"')
+    shutil.copytree(ROOT / "book/_ext", tmp_path / "book/_ext")
+    shutil.copy(ROOT / ".gitattributes", tmp_path)
+    write('The "mean"\nis $\\bar g$.')
+    git("add", "a.ipynb")
+    write('The "mean"\nis $\\bar w$.')
+    assert git("diff").endswith(' %% markdown\n The "mean"\n-is $\\bar g$.\n+is $\\bar w$.\n')

@@ -11,7 +11,7 @@ import pytest
 import mpo_teach as mpo
 from mpo_teach.classroom.book import chapter_number, exercises
 from mpo_teach.classroom.exercises import SLIPS, key_of
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
+from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 every_chapter = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)

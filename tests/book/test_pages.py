@@ -10,9 +10,9 @@ from playwright.sync_api import expect
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises
 from mpo_teach.classroom.exercises import LOOKS, outcomes
-from tests.book.browsing import PATIENCE
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 from tests.book.test_answer_boxes import ANSWERS, SUBMIT, box
+from tests.helpers.browsing import PATIENCE
+from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 REFERENCE = sorted(ROOT.glob("book/reference/*.md"))
 PHONE = {"width": 360, "height": 740}

@@ -7,7 +7,7 @@ import pytest
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises
 from mpo_teach.classroom.course.demos import all_demos
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells
+from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells
 
 REFERENCE = ROOT / "book/reference"
 FAMILIES = mpo.AffineRecourse(), mpo.OpenLoop()

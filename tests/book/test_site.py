@@ -17,12 +17,10 @@ from pypdf import PdfReader
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import chapter_number, exercises
-from tests.book.browsing import PATIENCE
-from tests.book.chapters import CHAPTERS, NOTEBOOKS, cells, tagged
+from tests.helpers.browsing import PATIENCE
+from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, cells, tagged
 
 PREFIX = "/some%20course/2nd/"
-RESULTS = """BasisPolicy CovarianceTerms DynamicSolution Explorer Frame GridPolicy Moments
-SampledSolution TreePolicy Verdict"""
 
 
 def parsed(file):
@@ -109,7 +107,7 @@ def test_search_leads_to_a_page_and_nothing_is_asked_of_any_other_place(
 
 
 def test_the_api_page_describes_every_public_name(pages):
-    names = set(RESULTS.split())
+    names = set()
     for name in mpo.__all__:
         value = getattr(mpo, name)
         names |= {f"{name}.{n}" for n in value.__all__} if inspect.ismodule(value) else {name}

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpo_teach as mpo
-from tests.fuzzing import repeatable
+from tests.helpers.fuzzing import repeatable
 
 DAILY = mpo.examples.daily_prices()
 MONTHLY, RATES = mpo.examples.monthly_industries()

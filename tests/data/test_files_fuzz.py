@@ -1,17 +1,22 @@
-"""Whatever a file holds, the readers give a sound table or an InputError, and nothing else."""
+"""Whatever a file holds, the readers give a sound table or an InputError, and nothing else.
+
+Refusing everything would pass that, so the tests also say how much must be read.
+"""
 
 import io
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mpo_teach.data.files import read_prices, read_returns
 from mpo_teach.errors import InputError
-from tests.fuzzing import repeatable
+from tests.helpers.fuzzing import repeatable
 
 fuzz = repeatable(100)
+pytestmark = pytest.mark.filterwarnings("ignore::mpo_teach.ModelWarning")  # of spoiled cells
 
 WORDS = "Date,Close,Adj Close,Open,Volume,Ticker,Price,Return,A,B,A.Close,A.Open,,null,-"
 DATES = "2024-01-15,2024-01-16,01/02/2024,13/01/24,202401,45306,Jan-24,2024Q5,0000-00-00,00000"
@@ -27,8 +32,10 @@ def grids(draw):
     """Draw a table that is nearly right: headers, then dated rows, then a few cells spoiled."""
     width = draw(st.integers(1, 4))
     rows = draw(st.lists(st.lists(words, min_size=width + 1, max_size=width + 1), max_size=3))
+    if draw(st.booleans()):
+        rows = [["Date", *"ABCD"[:width]]]
     for day in range(draw(st.integers(1, 5))):
-        rows.append([f"2024-01-{day + 10}", *(f"0.0{day + j + 4}" for j in range(width))])
+        rows.append([f"2024-01-{day + 10}", *(f"{(day + j + 4) / 100}" for j in range(width))])
     for _ in range(draw(st.integers(0, 6))):
         draw(st.sampled_from(rows))[draw(st.integers(0, width))] = draw(anything)
     rows.insert(draw(st.integers(0, len(rows))), draw(st.lists(anything, max_size=3)))
@@ -36,6 +43,8 @@ def grids(draw):
 
 
 def assert_sound(source):
+    """Return the names of the readers that gave a table."""
+    accepted = []
     for read in (read_prices, read_returns):
         try:
             frame = read(source)
@@ -46,20 +55,39 @@ def assert_sound(source):
         values = frame.to_numpy()[frame.notna()]
         assert values.size and np.isfinite(values).all()
         assert values.min() > 0 if read is read_prices else values.min() >= -1
+        accepted.append(read.__name__)
+    return accepted
 
 
-@fuzz
-@given(grids(), st.sampled_from(",;\t"), st.sampled_from(["utf-8", "utf-16", "cp1252"]))
-def test_spoiled_tables(rows, separator, encoding):
-    text = "\n".join(separator.join(row) for row in rows)
-    assert_sound(io.BytesIO(text.encode(encoding, errors="replace")))
+def assert_often_read(sources):
+    """A sixth or more of the spoiled tables are still sound. Each reader must take a tenth."""
+    results = []
+
+    @fuzz
+    @given(sources)
+    def read_one(source):
+        results.append(assert_sound(source))
+
+    read_one()
+    for name in "read_prices", "read_returns":
+        assert sum(name in accepted for accepted in results) >= len(results) / 10, name
 
 
-@fuzz
-@given(grids())
-def test_spoiled_data_frames(rows):
-    frame = pd.DataFrame([dict(enumerate(row)) for row in rows])
-    assert_sound(frame.iloc[1:].set_axis(frame.iloc[0], axis=1))
+def test_spoiled_tables():
+    def file(rows, separator, encoding):
+        text = "\n".join(separator.join(row) for row in rows)
+        return io.BytesIO(text.encode(encoding, errors="replace"))
+
+    encodings = st.sampled_from(["utf-8", "utf-16", "cp1252"])
+    assert_often_read(st.builds(file, grids(), st.sampled_from(",;\t"), encodings))
+
+
+def test_spoiled_data_frames():
+    def table(rows):
+        frame = pd.DataFrame([dict(enumerate(row)) for row in rows])
+        return frame.iloc[1:].set_axis(frame.iloc[0], axis=1)
+
+    assert_often_read(grids().map(table))
 
 
 @fuzz
@@ -82,3 +110,4 @@ def test_regular_dates_are_read_rightly_or_refused(start, step, count, spelling)
         assert list(read_prices(io.StringIO(text)).index) == list(days)
     except InputError as error:
         assert "dayfirst=" in str(error)
+        assert "%y" in spelling or days.day.max() <= 12  # a 13th settles the order

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import mpo_teach as mpo
-from tests.fuzzing import repeatable
+from tests.helpers.fuzzing import repeatable
 
 DAYS = pd.bdate_range("2024-01-15", periods=3)
 QUOTES = {"Open": [9, 8, 7], "High": [150] * 3, "Low": [5] * 3, "Close": [100, 120, 144]}

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import mpo_teach as mpo
 from mpo_teach.derivations import closed_loop
-from tests.coin_toss import THETA, X0, G, M, U, Y
+from tests.helpers.coin_toss import THETA, X0, G, M, U, Y
 
 L = [np.array([[0.2], [0]])] * 2
 PLAN, REACTIONS = cp.Constant(Y), {1: cp.Constant(THETA)}

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from mpo_teach.derivations import dynamics
-from tests.coin_toss import PATHS, X0
+from tests.helpers.coin_toss import PATHS, X0
 
 
 def test_rebalancing_along_up_then_down_by_hand():

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import mpo_teach as mpo
 from mpo_teach.derivations import lemma1
-from tests.brute_force import random_market
-from tests.coin_toss import PATHS, THETA, X0, U
+from tests.helpers.brute_force import random_market
+from tests.helpers.coin_toss import PATHS, THETA, X0, U
 
 
 def stock(history):

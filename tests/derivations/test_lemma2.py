@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mpo_teach.derivations import lemma2
-from tests.brute_force import random_market, tree_paths
-from tests.coin_toss import PATHS, SIGMA, THETA, X0, G, M, U, Y
+from tests.helpers.brute_force import random_market, tree_paths
+from tests.helpers.coin_toss import PATHS, SIGMA, THETA, X0, G, M, U, Y
 
 
 def test_the_reaction_and_the_means_by_hand():

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import mpo_teach as mpo
 from mpo_teach.derivations import markowitz
-from tests.brute_force import random_market
+from tests.helpers.brute_force import random_market
 
 MEAN, COVARIANCE = np.array([1.04, 1.10]), np.diag([0.01, 0.04])
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import mpo_teach as mpo
 from mpo_teach.derivations import open_loop
-from tests.coin_toss import SIGMA, TERMINAL, X0, G, M, U, Y
+from tests.helpers.coin_toss import SIGMA, TERMINAL, X0, G, M, U, Y
 
 
 def test_buy_and_hold_by_hand():

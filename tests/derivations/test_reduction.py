@@ -5,8 +5,8 @@ import mpo_teach as mpo
 from mpo_teach.derivations import open_loop, reduction
 from mpo_teach.derivations.markowitz import least
 from mpo_teach.numerics.matrices import shortest_least
-from tests.brute_force import random_market
-from tests.coin_toss import SIGMA, TERMINAL, X0, G, M, U, Y
+from tests.helpers.brute_force import random_market
+from tests.helpers.coin_toss import SIGMA, TERMINAL, X0, G, M, U, Y
 
 S = np.array([M[1], np.ones((2, 2))])
 # Parking a in the stock and 1 - a in cash costs (1 + 0.05a)² + 0.04a², least at a = -20/17

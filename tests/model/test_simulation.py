@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mpo_teach as mpo
-from tests import brute_force
+from tests.helpers import brute_force
 
 
 def any_policy(rng, market, memory):

@@ -7,7 +7,7 @@ import pytest
 
 import mpo_teach as mpo
 from mpo_teach.numerics import active_set, backends
-from tests import optimality
+from tests.helpers import optimality
 
 N, T = 90, 2
 FAMILY = mpo.AffineRecourse()

@@ -2,8 +2,10 @@
 
 import inspect
 import pickle
+import re
 import sys
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -123,6 +125,10 @@ def surface():
             found |= {f"{name}.{inner}": getattr(value, inner) for inner in value.__all__}
         else:
             found[name] = value
+    for file in Path(mpo.__file__).parent.glob("derivations/[a-z]*.py"):
+        module = import_module(f"mpo_teach.derivations.{file.stem}")
+        own = {n: v for n, v in vars(module).items() if inspect.isfunction(v)}
+        found |= {f"{file.stem}.{n}": v for n, v in own.items() if v.__module__ == module.__name__}
     return {name: (getattr(v, "__module__", None), _members(v)) for name, v in found.items()}
 
 
@@ -136,7 +142,7 @@ def _arguments(value):
         parameters = inspect.signature(value).parameters.values()
     except (TypeError, ValueError):  # not a function, or one that is built into Python
         return []
-    return [(p.name, p.kind.name, repr(p.default)) for p in parameters]
+    return [(p.name, p.kind.name, re.sub(" at 0x\\w+", "", repr(p.default))) for p in parameters]
 
 
 if __name__ == "__main__":

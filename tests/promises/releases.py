@@ -4,7 +4,7 @@ import io
 import subprocess
 import zipfile
 
-from tests.book.chapters import ROOT
+from tests.helpers.chapters import ROOT
 
 RELEASES = ["ed73a01", "eecec81"]
 

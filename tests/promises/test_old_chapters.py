@@ -10,7 +10,7 @@ from IPython.lib.pretty import pretty
 
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises
-from tests.book.chapters import NOTEBOOKS, ROOT, as_a_notebook, cells, run, tagged
+from tests.helpers.chapters import NOTEBOOKS, ROOT, as_a_notebook, cells, run, tagged
 
 
 def run_and_show(source, name, namespace):
@@ -23,12 +23,34 @@ def run_and_show(source, name, namespace):
         print(pretty(value))
 
 
+def what_runs(path):
+    """Return all of a chapter that the test below looks at. Prose and comments are no part."""
+
+    def parsed(source):
+        return ast.dump(ast.parse(source))
+
+    code = (cell for cell in cells(path) if cell.cell_type == "code")
+    return (
+        [(parsed(cell.source), cell.metadata.get("tags"), cell.outputs) for cell in code],
+        [(each.number, each.checked_name, parsed(each.code)) for each in exercises(path)],
+    )
+
+
+@pytest.fixture(scope="module")
+def tried():
+    """Give the chapters that need no further run. nbval runs today's, and checks no less."""
+    return [what_runs(path) for path in NOTEBOOKS]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [path.name for path in NOTEBOOKS])
-def test_an_old_chapter_and_its_worked_solutions_run(release, name, capsys):
+def test_an_old_chapter_and_its_worked_solutions_run(release, name, capsys, tried):
     path = release.folder / "book" / name
     if not path.exists():
         pytest.skip("This chapter came after that release.")
+    if what_runs(path) in tried:
+        pytest.skip("The same code runs as today's chapter, or as another release's.")
+    tried.append(what_runs(path))
     namespace = {"__name__": "__main__", "display": lambda *shown: None}
     if name.startswith("06"):  # exercise 6.7 measures an infinite variance, and is now told so
         warnings.filterwarnings("ignore", "Just .* paths make up half", mpo.ModelWarning)

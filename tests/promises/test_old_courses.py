@@ -4,7 +4,7 @@ import pytest
 
 from mpo_teach.classroom.book import book_folder, find_chapter
 from mpo_teach.classroom.course.homework import CONFIG, TESTS, write_homework
-from tests.book.nbgrader_command import Course, delete, duplicate, files
+from tests.helpers.nbgrader_command import Course, delete, duplicate, files
 from tests.promises.releases import RELEASES
 
 # The first release has no homework command

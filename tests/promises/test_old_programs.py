@@ -2,12 +2,15 @@
 
 import inspect
 import pickle
+import pkgutil
+import re
 from importlib import import_module
 
 import pytest
 from numpy.testing import assert_allclose
 
 import mpo_teach as mpo
+from mpo_teach.classroom.course.command import main
 from mpo_teach.moved import HOMES
 from tests.promises import keepsakes
 
@@ -44,13 +47,32 @@ def test_every_name_and_argument_is_still_there(stored):
     now = keepsakes.surface()
     for name, (module, members) in stored[1].items():
         if module and module.startswith("mpo_teach"):
-            assert hasattr(import_module(module), name.split(".")[-1])
+            assert hasattr(import_module(module), name.split(".")[-1]), name
         for member, old in members.items():
             new = now[name][1][member]
             in_order = [argument for argument in old if "POSITIONAL" in argument[1]]
             assert new[: len(in_order)] == in_order and set(old) <= set(new), (name, member)
             added = set(new) - set(old)
             assert all(default != repr(inspect.Parameter.empty) for *_, default in added), name
+
+
+def test_every_module_and_every_documented_address_is_still_there(release):
+    for file in release.folder.glob("mpo_teach/**/[a-z]*.py"):
+        import_module(".".join(file.relative_to(release.folder).with_suffix("").parts))
+    page = (release.folder / "book/reference/api.md").read_text(encoding="utf-8")
+    addresses = re.findall(r"^\.\. auto\w+:: (mpo_teach\.[\w.]+)", page, re.M)
+    assert any(address.count(".") > 2 for address in addresses)
+    for address in addresses:
+        assert pkgutil.resolve_name(address) is getattr(mpo, address.split(".")[-1])
+    # The script that pip wrote when that release was installed, if the install is an editable one
+    assert pkgutil.resolve_name("mpo_teach.classroom.command:main") is main
+
+
+def test_an_old_policy_still_knows_the_wealth_that_it_was_made_for(stored):
+    if b"_start" not in (data := stored[0]["recourse, policy"][0]):
+        pytest.skip("That release stored no such wealth.")
+    with pytest.warns(mpo.ModelWarning, match="made for an initial wealth of 1,"):
+        mpo.moments(pickle.loads(data), [0, 0, 100])
 
 
 def test_an_old_module_forwards_its_names_and_invents_none():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mpo_teach as mpo
-from tests import awkward, optimality
 from tests.benchmarks import stress
+from tests.helpers import awkward, optimality
 
 PAPER = mpo.examples.equity_bond_cash()
 pytestmark = pytest.mark.filterwarnings("ignore::mpo_teach.ModelWarning")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpo_teach as mpo
-from tests import or_library
+from tests.helpers import or_library
 
 NOMINAL = [[0.6560, 0.3440, -1], [0.0285, -0.0285, 0], [-0.1322, 0.1322, 0], [-0.1788, 0.1788, 0]]
 REACTIONS = [

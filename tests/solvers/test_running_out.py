@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import mpo_teach as mpo
-from tests.every_path import paths_of
+from tests.helpers.every_path import paths_of
 
 LONG = [mpo.NoShortSelling()]
 WITH_CASH = mpo.Market([1.07, 1.02], np.diag([0.18**2, 0]), 30)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mpo_teach as mpo
-from tests import brute_force
+from tests.helpers import brute_force
 
 PAPER = mpo.examples.equity_bond_cash()
 GAINS = mpo.sample.lognormal(PAPER.market, 500)

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import mpo_teach as mpo
-from tests.every_path import optimum, random_problem, tree_of
+from tests.helpers.every_path import optimum, random_problem, tree_of
 
 EXAMPLE = mpo.examples.equity_bond_cash()
 TREE = mpo.exact_tree(EXAMPLE.market)

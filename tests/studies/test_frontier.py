@@ -78,3 +78,12 @@ def test_points_that_do_not_exist():
         mpo.frontier(PAPER).best_sharpe(1.5)
     with pytest.raises(mpo.InputError, match="1.03"):
         mpo.frontier(PAPER).best_sharpe(0.03)
+
+
+def test_a_frontier_under_another_name_keeps_its_family():
+    problem = mpo.examples.equity_bond_cash()
+    curve = mpo.frontier(problem, [1.1], mpo.AffineRecourse(2))
+    mean = curve.at_volatility(0.1).expected_wealth[-1]
+    as_stored_of_old = mpo.Frontier(problem, curve.name, curve.targets, curve.solutions)
+    for other in replace(curve, name="Open loop"), as_stored_of_old:
+        assert other.at_volatility(0.1).expected_wealth[-1] == pytest.approx(mean, abs=1e-10)

@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 
-from tests.book.chapters import ROOT
+from tests.helpers.chapters import ROOT
 
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
 CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}

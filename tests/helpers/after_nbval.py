@@ -4,7 +4,7 @@ import nbformat
 import pytest
 from nbval.plugin import IPyNbCell
 
-from tests.book.chapters import CHAPTERS, ROOT
+from tests.helpers.chapters import CHAPTERS, ROOT
 
 CHECKS = [
     "every_explorer_is_shown_by_a_tagged_cell",
@@ -14,7 +14,7 @@ CHECKS = [
 CELL = """
 import sys as _sys
 _sys.path.insert(0, {root!r})
-from tests.book import in_chapter as _in_chapter
+from tests.helpers import in_chapter as _in_chapter
 _in_chapter.run_check(_in_chapter.{check}, {path!r}, globals())
 """
 

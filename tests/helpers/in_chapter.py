@@ -10,7 +10,7 @@ import numpy as np
 import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises, read_cells
 from mpo_teach.classroom.explorer.explorer import Explorer
-from tests.book.chapters import ROOT, run
+from tests.helpers.chapters import ROOT, run
 
 
 def run_check(check, path, variables):

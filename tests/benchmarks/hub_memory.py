@@ -1,6 +1,6 @@
 """Measure what a class costs a JupyterHub: ten students run one chapter at the same moment.
 
-Usage, on Linux: python -m tests.book.hub_memory 08-multi-period-frontier.ipynb
+Usage, on Linux: python -m tests.benchmarks.hub_memory 08-multi-period-frontier.ipynb
 It needs `jupyterhub` (from pip) and `configurable-http-proxy` (from npm) on the PATH. The hub
 listens on loopback, lets nobody log in, and is driven by a token.
 """

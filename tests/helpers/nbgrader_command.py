@@ -13,7 +13,7 @@ from nbgrader.apps.nbgraderapp import main
 
 from mpo_teach.classroom.book import chapter_number
 from mpo_teach.classroom.course import command
-from tests.book.chapters import cells
+from tests.helpers.chapters import cells
 
 FORKS = "forkserver" in multiprocessing.get_all_start_methods()
 PROCESSES = multiprocessing.get_context("forkserver" if FORKS else "spawn")
