@@ -30,7 +30,8 @@ pdf: book
 LONG := solvers/test_dynamic solvers/test_extremes solvers/test_running_out solvers/test_tails \
 	solvers/test_utilities data/test_diagnostics data/test_files_downloads data/test_files_fuzz \
 	data/test_intake classroom/test_explorers classroom/test_plot studies/test_fixed_aim \
-	test_interrupts test_properties
+	solvers/test_cones solvers/test_families studies/test_backtest_report test_interrupts \
+	test_limits test_properties test_values
 LIBRARY := -p no:nbval --ignore=tests/book --ignore=tests/promises
 
 check: $(INSTALLED)

@@ -60,7 +60,7 @@ class Constraint:
         return None
 
     def carried(self, on: Setting, times: slice, wealth: float) -> "Constraint | None":
-        """Return what it asks of these times, counted from the first, when wealth is `wealth`."""
+        """Restrict the constraint to these times, renumbered from 0, at this wealth."""
         raise InputError(
             f"{self} ties several periods together, so it cannot be carried forward once one of "
             "them has passed. Remove it, or state it for each period by itself."
@@ -77,7 +77,7 @@ class Constraint:
 class NoShortSelling(Constraint):
     """E x⁺(k) ≥ 0 for every asset, cash included, and every k.
 
-    The long-only constraint. It holds in expectation: one path, recourse may still go short.
+    The long-only constraint. It holds in expectation. On one path, recourse may go short.
     """
 
     on_weights = True

@@ -149,6 +149,8 @@ def simulate(
 
     costs = np.empty((N, T))
     pay = pay_from_cash if getattr(policy, "pays_from_cash", False) else pay_costs
+    if rate and pay is pay_from_cash and charged.all():
+        raise InputError("This policy pays costs from cash, but none is named. Give cash=.")
 
     def checked(x: Array, history: Array) -> Array:
         """Ask the policy, which can change neither argument, and pay for its trades."""

@@ -134,7 +134,7 @@ def _edge(loss: Value, typical: float, most: float) -> float:
 def least_wealth(loss: Value, typical: float, unit: float) -> tuple[float, bool]:
     """Return the wealth to stay above, or -inf, and refuse a utility that is not concave there.
 
-    Also say whether the utility ends there, as the logarithm does, or is only vast.
+    Also say whether its domain ends there, as the logarithm's does, or it only nears overflow.
     """
     w = first_grid(-FAR * typical, FAR * typical, typical)
     values = loss(w)

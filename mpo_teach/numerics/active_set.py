@@ -118,7 +118,7 @@ class FastQP(QP):
         C = C.reshape(-1, 3)[columns] * real * [1, 1, binds]
         b = self.lower[: T + 1].copy()
         b[T] = self.lower[-1] if binds else 0
-        # Q may be singular, so invert a neighbour of it, and then refine the answer
+        # Q may be singular, so regularise it, and then apply iterative refinement
         inverse = np.linalg.inv(Q + 1e-8 * np.eye(count))
         B = inverse @ C
         entries = np.bincount((touched * (T + 1) + touched.mT).ravel(), (C.mT @ B).ravel())
@@ -155,7 +155,7 @@ class FastQP(QP):
                 continue
             y, multipliers = np.zeros(T * n), np.zeros(len(self.lower))
             y[self.columns], multipliers[self.rows] = answer
-            # The slope of the Lagrangian: where it is positive, the row y ≥ 0 takes it up
+            # The reduced costs: a positive one is the multiplier of the bound y ≥ 0
             self.rank = slope = self.gradient(y) + multipliers @ self.A
             multipliers[self.floor[~inside]] = -slope[~inside].clip(0)
             wanted = (~inside & (slope < 0)).reshape(T, n).sum(axis=1).max()

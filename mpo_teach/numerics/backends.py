@@ -1,8 +1,8 @@
-"""The one file that calls OSQP, Clarabel and HiGHS. It returns checked answers, or None.
+"""The solvers' calls to OSQP and Clarabel, and to HiGHS for linear programs.
 
-On badly scaled data, each may report success at a wrong point. So every answer is measured against
-the optimality (KKT) conditions, and a poor one is tried again. The last functions let Ctrl-C, or a
-notebook's stop button, reach the user while a compiled solver is running.
+On badly scaled data, the first two may report success at a wrong point. So their answers are
+measured against the optimality (KKT) conditions, and a poor one is tried again. The last functions
+let Ctrl-C, or a notebook's stop button, reach the user while a compiled solver is running.
 """
 
 import ctypes
@@ -28,7 +28,7 @@ INFINITE = 1e20  # from here on, Clarabel and HiGHS take a bound for infinite; O
 OSQP_SETTINGS: dict[str, Any] = {
     "max_iter": 1000,
     "rho": 0.3,
-    "polishing": True,  # guess the active rows, then solve the optimality conditions exactly
+    "polishing": True,  # guess the active set, then solve the KKT system exactly
     "polish_refine_iter": 10,
     "adaptive_rho_interval": 25,  # counted in iterations, so that runs repeat exactly
     "verbose": False,

@@ -47,7 +47,7 @@ def shortest_least(A: Array) -> tuple[Array, float]:
 
 
 def riskless_directions(Sigma: Array, name: str) -> Array:
-    """Check that Σ is a covariance matrix, and return unit columns v that span Σv = 0."""
+    """Check that Σ is a covariance matrix, and return an orthonormal basis of its null space."""
     size = np.abs(Sigma.diagonal()).max()
     asymmetry = Sigma - Sigma.T
     if asymmetry.max() > TOLERANCE * size:

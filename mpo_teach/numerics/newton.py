@@ -82,7 +82,7 @@ def best_holdings(
         settled[todo[done & (flat | (decrement <= 1e6 * noise))]] = True
         if not len(todo := todo[~done]):
             break
-    x[abs(x) <= 1e-14 * abs(x).sum(axis=1, keepdims=True)] = 0  # what rounding left of nothing
+    x[abs(x) <= 1e-14 * abs(x).sum(axis=1, keepdims=True)] = 0  # set rounding error to 0
     return Best(x, value, slope, binding, settled & np.isfinite(value + slope))
 
 
@@ -114,7 +114,7 @@ def _search(
         high[:, todo[~(falls & lower)]] = here[:, ~(falls & lower)]
         todo = todo[~good]
         (a, fa, sa), (z, fz, sz) = low[:, todo], high[:, todo]
-        # In turn: the lowest point of a parabola, that of a kink, and the middle
+        # Cycle through a secant step, the intersection of the tangents, and bisection
         rise = np.maximum(sz - sa, 1e-300)
         tries = -sa * (z - a) / rise, (fa - fz + sz * (z - a)) / rise, (z - a) / 2
         t[todo] = a + tries[trial % 3].clip(1e-6 * (z - a), (1 - 1e-6) * (z - a))

@@ -6,10 +6,10 @@ In general it is solved by backward induction on a grid of wealths (dynamic_grid
 that stands for the risk measure and the target (dynamic_embedding.py).
 
 Power utility needs no grid if the problem is homothetic: no cash flow after time 0, and constraints
-on weights alone. V_k is then a multiple of U, so the policy is myopic (Samuelson, 1969). Its
+on weights alone. V_k is then affine in U, so the policy is myopic (Samuelson, 1969). Its
 weights s(k) are the best for one period, and the certainty equivalents multiply:
 
-    U⁻¹(E U(w(T))) = w(0) Πₖ U⁻¹(E U(g(k+1)ᵀs(k))).
+    U⁻¹(E U(w(T))) = (w(0) + c(0)) Πₖ U⁻¹(E U(g(k+1)ᵀs(k))).
 """
 
 from collections.abc import Callable
@@ -138,7 +138,7 @@ def _for_utility(
     if utility:
         return Search(problem, measure, outcomes, Floor(), utility).solve()
     lowest, ends = least_wealth(loss, typical, unit)
-    # A steep power is vast just before it ends, which is nearly always at 0
+    # A steep power utility blows up near the edge of its domain, which is usually 0
     end = 0.0 if abs(lowest) < 0.01 * typical else lowest - 1e-6 * typical
     if ends:
         measure = Disutility(function, end * unit)
@@ -173,7 +173,7 @@ def _without_shortfall(
 
 
 def _warn_of_ruin(problem: Problem, floor: Floor) -> None:
-    """With no cash, a sum that must be paid later is safe only against the outcomes."""
+    """Warn if, with no risk-free asset, solvency holds only at the quadrature nodes."""
     still_to_come = np.r_[problem.cash_flows[:0:-1].cumsum()[::-1], 0] / money_unit(problem)
     exposed = may_collapse(problem.market, floor).all(axis=1)
     if (exposed & (still_to_come < floor.wealth - 1e-9)).any():

@@ -84,7 +84,7 @@ class Search:
         raise SolverError(TOO_COARSE)
 
     def _with_nothing_to_spare(self) -> Forward | None:
-        """If the withdrawals take exactly all, a power utility leaves only the safest policy."""
+        """Return the only solvent policy, if wealth exactly funds the withdrawals."""
         first = self.induction.stages[0]
         if (
             not isinstance(self.utility, Power)
@@ -116,7 +116,7 @@ class Search:
         return gap / self.size
 
     def _meet_target(self, within: float) -> tuple[Forward, float]:
-        """Return the best policy on the present grids, and by how much its mean is too high."""
+        """Return the best policy on the present grids, and the residual of the root search."""
         if not self.variance and self.goal == -np.inf:
             self.parameter = self.ends[0]
             return self.induction.sweep(self.loss(self.parameter)), 0.0
@@ -141,7 +141,7 @@ class Search:
         return True
 
     def _allowed(self, result: Forward) -> float:
-        """Return the error that the grid may cause: a small part of how much the loss varies."""
+        """Return the tolerance for the grid's error: a fraction of the loss's volatility."""
         w, q = result.reached[-1]
         loss = self.loss(self.parameter)
         losses = loss(w)

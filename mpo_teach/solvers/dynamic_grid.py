@@ -9,6 +9,7 @@ shows which cells to refine.
 That test is local, and it vouches for the whole policy only because V is convex. So no value may
 enter V unless its holdings meet the optimality conditions, and do no worse than the interpolation
 of its neighbours'. The policy would avoid a value that is too high, so no residual would show it.
+Where debt is possible, V may have a concave kink at 0, and the optimum is not proved to be global.
 
 Money is in the solver's unit. A *total* is wealth after the cash flow, which is 1ᵀx⁺(k).
 """
@@ -41,7 +42,7 @@ from mpo_teach.numerics.interpolation import (
 from mpo_teach.numerics.newton import Best, best_holdings
 from mpo_teach.numerics.progress import tick
 
-KEPT = 1e-6  # the part of any wealth above a floor that even the worst outcome must leave
+KEPT = 1e-6  # a solvency margin: the fraction of any surplus that every outcome must leave
 
 Table = tuple[Array, Array]  # totals, and a row of holdings for each
 
@@ -77,7 +78,7 @@ class Stage:
     grid: Array  # the totals to start with
 
     def simple(self, totals: Array) -> tuple[Array, Array]:
-        """Return allowed holdings near to all in the safe asset, and to all in the highest mean."""
+        """Return allowed holdings near to all in the safe asset, and to all in a high mean."""
         safest = self.towards(straight(totals, *self.feasible), np.outer(totals, self.safe))
         best = np.eye(len(self.safe))[self.g.mean(axis=0).argmax()]
         return safest, self.towards(safest, np.outer(totals, best))
@@ -283,7 +284,7 @@ class Induction:
         tick(f"Bellman's equation at time {k}")
         stage, totals = self.stages[k], self.grids[k]
         x, guess = self._start(k, V)
-        # A debt leaves no choice. Nor does the least wealth, where a power utility has no slope.
+        # The holdings are forced in debt, and at the floor, where power utility has U' = ∞
         steep = isinstance(self.utility, Power) and len(totals) > 2
         chosen = (totals > (0 if stage.debt else -np.inf)) & ((totals > totals[0]) | (not steep))
         best = Best(x, 0 * totals, 0 * totals, guess, np.ones(len(x), dtype=bool))
@@ -340,7 +341,7 @@ class Induction:
     def follow(self, policy: list[Array], marginal: bool = False) -> Forward:
         """Find the distribution of wealth at each time, under holdings that are given on the grids.
 
-        If `marginal`, weigh each wealth by marginal utility too, as V(w(0)) depends on it so.
+        If `marginal`, weight by marginal utility too: the sensitivity of V(w(0)) to V(w).
         """
         w: Any = np.array([self.w0])
         q: Any = np.ones(1)
@@ -370,7 +371,7 @@ class Induction:
         for k, (w, q) in enumerate(weighty):
             cells, signed = self._residuals(k, w, q)
             value += signed
-            if self.utility:  # a likely wealth may matter little to the value, but it does to users
+            if self.utility:  # weight by probability too, so the policy is good where it is used
                 w, q = likely[k]
                 q = q * self.stake(0, np.array([self.w0])) / self.stake(k, w)
                 cells += self._residuals(k, w, q)[0]
@@ -382,7 +383,7 @@ class Induction:
         return Audit(residuals, float(value), unsettled)
 
     def stake(self, k: int, w: Array) -> Array:
-        """Return the money against which an error in a certainty equivalent is large or small."""
+        """Return the scale for errors in a certainty equivalent: about the risk tolerance."""
         assert self.utility
         sure = -self.V[k](w)
         return 1 / self.utility.aversion(sure) + 1e-3 * abs(sure) + 1e-6

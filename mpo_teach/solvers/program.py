@@ -7,7 +7,7 @@ an irreducible set of constraints in conflict. After `Program` come the checks o
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, wraps
 from inspect import signature
@@ -136,18 +136,24 @@ class Program(ABC):
         A, lower, upper = self.stack(parts)
         return between(A, z, lower, upper)
 
-    def in_cvxpy(self, level: float | None, risk: Any, z: Any, constraints: list) -> float | None:
+    def in_cvxpy(
+        self, level: float | None, risk: Any, z: Any, constraints: list, more: Sequence = ()
+    ) -> float | None:
         """Do the work of `minimise` for a program that is written in cvxpy."""
         problem, row = self.problem, self.stack([self.final.row])[0] @ z
         if self.cost_rate:  # that row assumes a budget with no costs in it, so take 1ᵀE x(T) itself
             wealth = z[places(problem.market.shape)[0][-1]].sum()
             row = (wealth - self.final.base / money_unit(problem)) / self.final.size
         if level is None:
-            return backends.minimise(-row, constraints)
+            value = backends.minimise(-row, [*constraints, *more])
+            # A program with no feasible point may also be reported as unbounded
+            infeasible = value == -np.inf and backends.minimise(0, [*constraints, *more]) == np.inf
+            return np.inf if infeasible else value
         # Clarabel's tolerances are absolute below 1, so scale the risk to about that size
         typical = problem.risk_weights.sum() * np.mean(problem.market.volatility**2) or 1.0
         target = [row >= level] if level > -np.inf else []
-        return backends.minimise(risk / typical ** (self.measure.degree / 2), constraints + target)
+        scaled = risk / typical ** (self.measure.degree / 2)
+        return backends.minimise(scaled, [*constraints, *target, *more])
 
 
 def expectations(problem: Problem, z: Array) -> tuple[Array, Array]:

@@ -58,8 +58,8 @@ def solve_sampled(
     """Fit the best policy of the form (5) to paths of gains, which may be dependent: Lemma 1.
 
     Every moment, and so every constraint, is that of the sample, with divisor N. The problem's
-    market gives only the assets, the periods and, for an `AffinePolicy`, the point ḡ from which
-    surprises are measured.
+    market gives only the assets, the periods, the cash asset and, for an `AffinePolicy`, the point
+    ḡ from which surprises are measured.
 
     Parameters
     ----------

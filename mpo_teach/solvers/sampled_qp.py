@@ -4,7 +4,7 @@
 
 The moments are accumulated a chunk of paths at a time. The QP is solved in whitened variables ξ,
 with [1; V] = lift · [1; ξ]. In V it is singular wherever features are collinear, and badly scaled
-wherever one is small. In ξ it is neither, and the budget holds on every path by construction.
+wherever one is small. Whitening removes both faults, and builds in the budget on every path.
 """
 
 from collections.abc import Callable, Iterator
@@ -59,7 +59,7 @@ class RunningMoments:
         # Measured from the first row, a constant column has a variance of exactly 0
         offset, covariance = self.averages(rows - rows[0], p / weight)
         gap, part = rows[0] + offset - self.mean, weight / (self.weight + weight)
-        # The law of total covariance: the mean of the two covariances, plus that of the two means
+        # The law of total covariance: the mean of the two covariances, plus that between the means
         within = (1 - part) * self.covariance + part * covariance
         self.covariance = within + part * (1 - part) * np.outer(gap, gap)
         self.mean = self.mean + part * gap
@@ -128,7 +128,7 @@ def whitened(features: list[RunningMoments], centre: list[Array], flows: Array, 
 
 
 def _whiten(f: RunningMoments, centre: Array) -> Array:
-    """Return columns that mix the features into the constant and uncorrelated ones of size 1.
+    """Return the PCA whitening matrix: the constant, and then components of variance 1.
 
     Constant and collinear features drop out here, and so get no coefficient.
     """

@@ -55,9 +55,9 @@ class PathProgram(Program):
         self.z, epigraphs = self._after_costs() if cost_rate else (V.z, [])
         parts = constraint_rows(problem, cost_rate)
         self.constraints = [V.xi[0] == 1, *self.in_expectation(parts, self.z), *epigraphs]
-        # The paths that the relaxation has in its risk: with costs, leaving any out saves little
+        # The paths in the relaxed objective. With costs take all, as dropping some saves little
         self.counted = np.full(N, cost_rate > 0)
-        # And those that it has in each constraint. At time 0 all paths are alike
+        # The paths on which each constraint is imposed. At time 0 all paths are alike
         self.limits = path_constraints(problem)[0]
         self.imposed = {
             k: np.zeros((N, len(now.bound)), dtype=bool)
@@ -103,7 +103,7 @@ class PathProgram(Program):
                 rows -= cp.multiply(now.before[i] @ cash, self._paid(paths, k, k))
                 rows -= cp.multiply(now.after[i] @ cash, self._paid(paths, k, k + 1))
             generated.append(rows <= now.bound[i])
-        return self.in_cvxpy(level, risk, self.z, self.constraints + generated)
+        return self.in_cvxpy(level, risk, self.z, self.constraints, generated)
 
     def _add_violated(self, tails: bool) -> bool:
         """Mark the paths that the answer violates or nearly does. Return whether there were any."""

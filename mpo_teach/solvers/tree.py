@@ -92,6 +92,8 @@ def solve_tree(
     )
     if isinstance(at_nodes, Family):
         raise InputError(f"A tree has a free decision at every node. {WHO_TAKES['family']}")
+    if isinstance(at_nodes, Measure):
+        raise InputError(f"The third argument is at_nodes. Write risk={at_nodes}.")
     inputs.check_type(on_paths, "on_paths", bool | np.bool_ | None, "True or False")
     if on_paths and not at_nodes:
         raise InputError("on_paths is another name for at_nodes. Give only one of them.")

@@ -187,7 +187,7 @@ class Backtest(ShownAsTable):
         A row a decision. "target asked" and "target used" are gains on that day's wealth, to the
         end of the horizon; "fell back" says that the first was out of reach, and "held" that no
         target was feasible. "turnover" and "cost" are fractions of that day's wealth. With `aim`,
-        the first is that bliss point and the second the mean of the plan that came nearest to it.
+        the target asked is that bliss point, and the target used is the nearest plan's mean.
     asset_values : DataFrame
         What 1 put in each asset at the start was worth.
     """
@@ -318,7 +318,7 @@ class Walk:
         now = carried(problem, slice(step % T, step % T + 1), 1.0)
         market = self.history.market(step, 1)
         one = Problem(market, x, constraints=[c for c in now if c.on_weights])
-        each = None if problem.target is None else problem.target ** (1 / T)
+        each = None if problem.target is None else max(problem.target, 0) ** (1 / T)
         return each, meet(self.scheme, prepare(one, OpenLoop()), each)
 
     def equal(self, step: int, x: Array, *_: Any) -> tuple[float | None, Decision]:
@@ -326,7 +326,7 @@ class Walk:
         return None, Decision(self.charged / self.charged.sum() * x.sum(), np.nan, False)
 
     def run(self, name: str | None, strategy: Strategy) -> Backtest:
-        """Make one decision a period, one horizon after another. Each is `shrinking.horizon`."""
+        """Make one decision a period, as `shrinking.horizon` does, one horizon after another."""
         values, marks = self.history.values(), self.history.marks
         problem, charged, V = self.scheme.problem, self.charged, values.to_numpy()
         x, wealth, weights, records = problem.initial, [np.ones(1)], [], []

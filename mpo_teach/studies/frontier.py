@@ -246,7 +246,7 @@ def with_best_sharpe(program: Program, riskless_gain: float | None) -> Solution:
     low, high = _span(program, stops_rising)
     if high <= sure + floor:
         raise InputError("No point of the frontier expects more than the riskless gain. Lower it.")
-    # A slight tilt settles a tie in favour of the higher target
+    # A small linear perturbation breaks ties towards the higher target
     tilt = 1e-5 / max(high - low, floor)
     best = peak(lambda target: sharpe(target) * (1 + tilt * (target - low)), low, high)
     if best - low > 1e3 * _step(program.problem) and program.max_target() == np.inf:

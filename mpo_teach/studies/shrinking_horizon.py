@@ -45,7 +45,8 @@ class ShrinkingHorizon:
 
     At time k it re-optimises over the periods that are left, from its holdings, still aiming
     at the original final wealth. Only the first trade is made, and that trade is not random, so
-    constraints hold on every path. Where no target is feasible, or no wealth is left, it holds.
+    it keeps the constraints of its time on every path. Where no target is feasible, or no wealth is
+    left, it makes no trade.
 
     Parameters
     ----------
@@ -61,8 +62,9 @@ class ShrinkingHorizon:
         their sum.
     aim : float, optional
         A fixed bliss point b in place of the target, and in its unit: a gain, or money. Each plan
-        is the efficient one with the least J + (b - E w(T))². That is always feasible and no
-        weight moves, so the last three options have no work to do. The mean comes out well below b.
+        is the efficient one with the least J + (b - E w(T))². No b is out of reach and no
+        weight moves, so `damping`, `fallback` and `weight_update` are idle. The mean comes out well
+        below b.
 
     Examples
     --------

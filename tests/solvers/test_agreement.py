@@ -48,6 +48,29 @@ def test_a_tree_serves_as_paths():
     assert mpo.solve_sampled(PAPER, TREE).risk == pytest.approx(mpo.solve(PAPER).risk)
 
 
+@pytest.mark.parametrize(
+    "solve",
+    [
+        mpo.solve,
+        lambda problem: mpo.solve(problem, method="literal"),
+        lambda problem: mpo.solve_sampled(problem, mpo.sample.lognormal(PAPER.market, 300)),
+        lambda problem: mpo.solve_tree(problem, mpo.sampled_tree(PAPER.market, 4), False),
+    ],
+)
+def test_every_solver_names_a_bound_that_the_budget_cannot_meet(solve):
+    with pytest.raises(mpo.InfeasibleError, match=r"No plan satisfies HoldingBounds\(lower=0.45"):
+        solve(replace(PAPER, constraints=[*PAPER.constraints, mpo.HoldingBounds(lower=0.45)]))
+
+
+def test_costs_cannot_be_paid_from_cash_that_is_not_there():
+    market = replace(PAPER.market, cash=None)
+    policy = mpo.AffinePolicy(market, [[1, 0, -1]] + [[0, 0, 0]] * 3, pays_from_cash=True)
+    with pytest.raises(mpo.InputError, match="Give cash="):
+        mpo.simulate(policy, PAPER.initial, TREE.gains, cost_rate=0.01)
+    run = mpo.simulate(policy, PAPER.initial, TREE.gains, cost_rate=0.01, cash="Cash")
+    assert_allclose(run.holdings[0, 0], [1, 0, -0.01])
+
+
 def test_a_trees_solution_is_evaluated_in_two_rows_unless_more_are_asked_for():
     solution = mpo.solve_tree(PAPER, TREE)
     assert len(mpo.evaluate(solution, TREE.gains)) == 2
@@ -66,6 +89,7 @@ def test_a_trees_solution_is_evaluated_in_two_rows_unless_more_are_asked_for():
         (lambda: mpo.solve_sampled(PAPER, TREE, method="literal"), "Only solve has"),
         (lambda: mpo.solve_tree(PAPER, TREE.gains), "use solve_sampled"),
         (lambda: mpo.solve_tree(PAPER, TREE, mpo.OpenLoop()), "family to solve"),
+        (lambda: mpo.solve_tree(PAPER, TREE, mpo.CVaR()), "Write risk=CVaR"),
         (lambda: mpo.solve_tree(PAPER, TREE, probabilities=[1]), "Use solve_sampled"),
         (lambda: mpo.solve_tree(PAPER, TREE, False, on_paths=True), "only one of them"),
         (lambda: mpo.solve_dynamic(PAPER, on_paths=False), "Use solve_sampled or solve_tree"),
