@@ -101,7 +101,7 @@ class ShrinkingHorizon:
 
     @property
     def made_for(self) -> Problem | None:
-        """The problem, if its initial wealth matters: without a target, any will do."""
+        """The problem, or None if there is no target, so that any initial wealth will do."""
         return None if goal_of(self, 1) is None else self.problem
 
     @on_any_paths
