@@ -17,7 +17,7 @@ Assets = tuple[Hashable, ...]
 
 MAX_ASSETS = 2_000
 MAX_PERIODS = 1_000
-MAX_GAIN = 3  # a mean gain from here on is queried, as it may be in percent
+MIN_GAIN, MAX_GAIN = 0.5, 3  # a mean gain outside these may be a return, or in percent
 MAX_COVARIANCE_ENTRIES = 100_000_000  # T n²: 800 MB
 MAX_ARRAY_ENTRIES = 200_000_000  # in any one array, such as N T n gains: 1.6 GB
 
@@ -177,12 +177,12 @@ def holdings(value: Any, name: str, assets: Assets) -> Array:
 def gain_advice(name: str, value: float, ceiling: float, wealth: float = 0, other: str = "") -> str:
     """Query a gain that looks like a return, a percentage or money. Return "" if it looks right.
 
-    A gain lies from 0.5 up to `ceiling`. `other` is the argument, if any, that takes money.
+    A gain lies from `MIN_GAIN` up to `ceiling`. `other` is the argument, if any, that takes money.
 
     >>> print(gain_advice("It", 5, 3))
     It is 5, which looks like percent: did you mean 1.05? A gain is 1 + return: for 8%, write 1.08.
     """
-    if 0.5 <= value < ceiling:
+    if MIN_GAIN <= value < ceiling:
         return ""
     said = f"{name} is {value:g}, which looks like"
     if wealth > 2 and value >= max(wealth / 2, ceiling):
@@ -192,14 +192,14 @@ def gain_advice(name: str, value: float, ceiling: float, wealth: float = 0, othe
             f"{said} money, but it is a gain. {percent}For money, write {money}{value / wealth:g}."
         )
     kind, meant = "a return", 1 + value
-    if value >= 0.5:
+    if value >= MIN_GAIN:
         kind, meant = "percent", value / 100 + (value <= 80)
     return f"{said} {kind}: did you mean {meant:g}? A gain is 1 + return: for 8%, write 1.08."
 
 
 def looks_like_a_gain(amount: float, wealth: float) -> bool:
     """Tell whether an amount of money is near 1, and so small beside the wealth as to be a slip."""
-    return 0.5 < amount < MAX_GAIN and wealth > 10 * amount
+    return MIN_GAIN < amount < MAX_GAIN and wealth > 10 * amount
 
 
 def gain_paths(gains: Any, shape: tuple[int, int] | None = None) -> Array:

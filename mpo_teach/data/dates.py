@@ -1,7 +1,7 @@
 """Dates: reading them from text, numbers and labels, and telling how far apart they are.
 
 `_parts` is the one parser. Whether the day or the month comes first is settled by the whole column.
-Only a timestamp whose time of day must be kept is left to pandas.
+Left to pandas are timestamps, whose time of day is kept, and a lone date that `_parts` cannot read.
 """
 
 import datetime as dt

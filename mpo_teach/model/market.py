@@ -199,7 +199,7 @@ def _stacked(covariance: Any) -> int:
 
 def _check_gains(mean: Array, assets: Assets) -> None:
     """Catch a return, such as 0.05, or a percentage, given where the gain 1.05 is due."""
-    place = mean.argmin() if mean.min() < 1 / 2 else mean.argmax()
+    place = mean.argmin() if mean.min() < inputs.MIN_GAIN else mean.argmax()
     name, gain = f"mean_gain of {assets[place % len(assets)]!r}", mean.flat[place]
     if advice := inputs.gain_advice(name, gain, inputs.MAX_GAIN):
         if gain <= 0:

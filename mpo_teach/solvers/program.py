@@ -22,6 +22,7 @@ from mpo_teach.inputs import Array
 from mpo_teach.model.constraint_rows import ROUNDING, Rows, expected_wealth, places, stack
 from mpo_teach.model.problem import (
     Problem,
+    check_problem,
     constraint_rows,
     in_money,
     money_unit,
@@ -140,10 +141,12 @@ class Program(ABC):
         self, level: float | None, risk: Any, z: Any, constraints: list, more: Sequence = ()
     ) -> float | None:
         """Do the work of `minimise` for a program that is written in cvxpy."""
-        problem, row = self.problem, self.stack([self.final.row])[0] @ z
-        if self.cost_rate:  # that row assumes a budget with no costs in it, so take 1ᵀE x(T) itself
+        problem = self.problem
+        if self.cost_rate:  # `final` assumes a budget with no costs in it, so take 1ᵀE x(T) itself
             wealth = z[places(problem.market.shape)[0][-1]].sum()
             row = (wealth - self.final.base / money_unit(problem)) / self.final.size
+        else:
+            row = self.stack([self.final.row])[0] @ z
         if level is None:
             value = backends.minimise(-row, [*constraints, *more])
             # A program with no feasible point may also be reported as unbounded
@@ -187,8 +190,10 @@ def between(A: Any, z: Any, lower: Array, upper: Array) -> list:
     ]
 
 
-def check_terms(problem: Problem, risk: Any, cost_rate: Any) -> float:
-    """Refuse what is not convex or not supported, and return the rate."""
+def check_terms(solver: str, problem: Problem, risk: Any, cost_rate: Any) -> float:
+    """Refuse what a solver that works on paths cannot take, and return the rate."""
+    check_problem(problem)
+    refuse_cones(problem, solver)
     check_measure(risk, problem)
     if risk != Variance():
         check_no_weights(problem, str(risk))

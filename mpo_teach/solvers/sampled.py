@@ -19,7 +19,7 @@ from mpo_teach.errors import InputError, warn
 from mpo_teach.inputs import Array
 from mpo_teach.model import bases
 from mpo_teach.model.policies import BasisPolicy, Family
-from mpo_teach.model.problem import Problem, check_problem, own_target
+from mpo_teach.model.problem import Problem, own_target
 from mpo_teach.model.risk import Measure, Variance
 from mpo_teach.model.solution import SampledSolution
 from mpo_teach.model.tree import Tree
@@ -29,7 +29,6 @@ from mpo_teach.solvers.program import (
     Program,
     check_terms,
     refers_on,
-    refuse_cones,
     warn_of_odd_target,
 )
 from mpo_teach.solvers.sampled_qp import Coefficients, SampledQP, average, centres, chunk_size
@@ -94,9 +93,7 @@ def solve_sampled(
     >>> round(mpo.solve_sampled(problem, mpo.exact_tree(problem.market)).risk, 6)
     0.024779
     """
-    check_problem(problem)
-    refuse_cones(problem, "solve_sampled")
-    rate = check_terms(problem, risk, cost_rate)
+    rate = check_terms("solve_sampled", problem, risk, cost_rate)
     inputs.check_type(on_paths, "on_paths", bool | np.bool_, "True or False")
     basis = bases.last_gain if basis is None else basis
     if isinstance(basis, Family):

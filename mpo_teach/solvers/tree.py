@@ -21,7 +21,6 @@ from mpo_teach.model.market import charged_assets
 from mpo_teach.model.policies import Family
 from mpo_teach.model.problem import (
     Problem,
-    check_problem,
     constraint_rows,
     money_unit,
     own_target,
@@ -39,7 +38,6 @@ from mpo_teach.solvers.program import (
     expectations,
     in_sample,
     refers_on,
-    refuse_cones,
     warn_of_odd_target,
 )
 
@@ -81,9 +79,7 @@ def solve_tree(
     >>> round(mpo.solve_tree(problem, mpo.exact_tree(problem.market)).risk, 6)
     0.032367
     """
-    check_problem(problem)
-    refuse_cones(problem, "solve_tree")
-    rate = check_terms(problem, risk, cost_rate)
+    rate = check_terms("solve_tree", problem, risk, cost_rate)
     inputs.check_type(
         tree,
         "tree",

@@ -23,6 +23,7 @@ from mpo_teach.model.problem import (
     in_money,
     on_weights,
     own_target,
+    paid_in,
     target_unit,
 )
 from mpo_teach.numerics.progress import progress
@@ -192,7 +193,6 @@ def meet(policy: ShrinkingHorizon, program: Program, target: float | None) -> De
         if error.max_target is None:
             return Decision(None, np.nan, True)
         top = error.max_target
-    problem = program.problem
-    break_even = (problem.initial.sum() + problem.cash_flows.sum()) / target_unit(problem)
+    break_even = paid_in(program.problem) / target_unit(program.problem)
     used = shrinking.fallback(top, policy.damping, break_even if policy.fallback == "return" else 0)
     return Decision(program.solve(used).expected_holdings[0], used, True)
