@@ -11,7 +11,7 @@ export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 export MKL_NUM_THREADS ?= 1
 
-.PHONY: bench bench-page stress book page pdf check test test-slow lab demo lint test-site test-book \
+.PHONY: bench bench-page stress book page pdf numbers check test test-slow lab demo lint test-site test-book \
 	test-library nbval test-promises test-install test-show test-colab test-homework
 
 book: $(INSTALLED)
@@ -25,6 +25,10 @@ page: $(INSTALLED)
 
 pdf: book
 	$(BIN)/python book/_ext/book_pdf.py _build/html _build/book.pdf
+
+# Number the equations and results of each chapter in order, and rewrite every mention of them
+numbers: $(INSTALLED)
+	$(BIN)/python book/_ext/book_numbers.py
 
 # The library's tests, without the files that take longest
 LONG := solvers/test_dynamic solvers/test_extremes solvers/test_running_out solvers/test_tails \

@@ -20,9 +20,6 @@ execute:
 parse:
   myst_enable_extensions: [dollarmath] # only what plain JupyterLab shows too
 
-html:
-  extra_footer: Text and code under the MIT licence.
-
 sphinx:
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.viewcode]
   local_extensions:
@@ -41,11 +38,12 @@ sphinx:
     myst_heading_anchors: 3
     nb_merge_streams: true
     html_static_path: [book/_static]
-    html_css_files: [book.css, explorer.css, answers.css]
-    html_js_files: [[explorer.js, { defer: defer }], [answers.js, { defer: defer }]]
+    templates_path: [book/_ext/templates]
+    html_css_files: [book.css, explorer.css, answers.css, lookup.css]
     html_show_copyright: false
     html_theme_options:
       navbar_persistent: []
+      footer_content_items: [author.html, credits.html]
     mathjax3_config:
-      # A centred equation keeps as much room on its left as its number takes on its right
       chtml: { displayAlign: left, displayIndent: 1em }
+      options: { menuOptions: { settings: { inTabOrder: false } } } # Tab passes over formulas

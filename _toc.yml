@@ -49,3 +49,4 @@ parts:
       - file: book/reference/performance
       - file: book/reference/contributing
       - file: book/reference/bibliography
+      - file: book/index-of-terms

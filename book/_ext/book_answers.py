@@ -9,7 +9,7 @@ from nbformat import NotebookNode, v4
 
 from mpo_teach.classroom.exercises import LOOKS, Key, describe, key_of, outcomes
 
-CHECK = re.compile(r"""mpo\.check\(["'](\w+\.\d+)["']""")
+EXERCISE = re.compile(r"^### Exercise (\w+\.\d+):", re.MULTILINE)
 HOW = (  # by the number of the answer's dimensions
     "A number or a fraction, such as 0.25 or 1/4.",
     "Numbers or fractions with commas between them, such as 0.5, 1/4.",
@@ -19,7 +19,7 @@ HOW = (  # by the number of the answer's dimensions
 
 def for_the_web(cells: list[NotebookNode], name: str) -> list[NotebookNode]:
     """Drop the cells that only a notebook needs, and put a box or a note before each solution."""
-    kept, starter = [], ""
+    kept, number, starter = [], "", ""
     for cell in cells:
         tags = cell.metadata.get("tags", [])
         if "colab" in tags:
@@ -27,8 +27,10 @@ def for_the_web(cells: list[NotebookNode], name: str) -> list[NotebookNode]:
         if "exercise" in tags:
             starter += cell.source
             continue
+        if found := EXERCISE.search(cell.source):
+            number = found[1]
         if "solution" in tags:
-            kept.append(v4.new_markdown_cell(_offer(starter, name)))
+            kept.append(v4.new_markdown_cell(_offer(number, starter, name)))
             starter = ""
         kept.append(cell)
     return kept
@@ -52,7 +54,8 @@ def answer_box(number: str, key: Key) -> str:
         "looks": LOOKS,
     }
     return (
-        f'<form class="answer-box" data-key="{escape(json.dumps(data))}" autocomplete="off">'
+        f'<form class="answer-box" data-exercise="{number}" data-key="{escape(json.dumps(data))}" '
+        'autocomplete="off">'
         f'<fieldset disabled><label for="answer-{number}">Your answer to {number}</label>'
         f'<input id="answer-{number}" type="text" aria-describedby="how-{number}" '
         'autocapitalize="off" spellcheck="false" enterkeyhint="done"><button>Check</button>'
@@ -62,17 +65,20 @@ def answer_box(number: str, key: Key) -> str:
     )
 
 
-def _offer(starter: str, name: str) -> str:
-    key: Key = {}
-    if found := CHECK.search(starter):
-        key = key_of(found[1])
-        if "value" in key:
-            return answer_box(found[1], key)
+def _offer(number: str, starter: str, name: str) -> str:
+    key: Key = key_of(number) if "mpo.check(" in starter else {}
+    if "value" in key:
+        return answer_box(number, key)
     link = f'<a href="../_sources/book/{name}" download>the notebook</a>'
     why = "which checks your function" if key else "which has room for your work"
+    how = '<a href="reference/running.html#install">Install the library</a> to run it.'
+    needs = f"{link}, {why}. {how}"
     if starter.startswith("*"):  # a Markdown cell, for a proof
-        return f'<div class="needs-notebook"><p>This one needs paper, or {link}.</p></div>'
-    return f'<div class="needs-notebook"><p>This one needs {link}, {why}.</p>{_hint(key)}</div>'
+        needs = f"paper, or {link}."
+    return (
+        f'<div class="needs-notebook" data-exercise="{number}"><p>This one needs {needs}</p>'
+        f'<label hidden><input type="checkbox"> I have done {number}</label>{_hint(key)}</div>'
+    )
 
 
 def _hint(key: Key) -> str:

@@ -16,6 +16,7 @@ from typing import Any
 
 import nbformat
 from book_answers import for_the_web
+from book_downloads import offer_files, write_files
 from book_launch import repository, theme_options, update_notebooks
 from docutils import nodes
 from nbclient import NotebookClient
@@ -37,12 +38,16 @@ STAMP = "html.sha256"  # beside the site: the fingerprint of the sources of its 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # A progress bar, which only a slow machine would show, counts as a warning and fails the build
 KERNEL = ONE_THREAD | {PREBUILD: "1", "TQDM_DISABLE": "1"}
+# In the order in which they run. The build writes the first
+SCRIPTS = ("book-data", "explorer", "answers", "progress", "previews", "page")
+UNUSED = re.compile("thebe|togglebutton|design-tabs", re.IGNORECASE)  # Jupyter Book's own scripts
 ENCRYPTED = Config(KernelManager={"transport_encryption": "auto"})  # or each kernel warns
 
 
 def fingerprint(root: Path) -> str:
     """Return a digest of every file that the site is made from."""
     files = [root / "_config.yml", root / "_toc.yml", root / "requirements.txt"]
+    files += [root / "pyproject.toml", root / "README.md", root / "LICENSE"]  # for the wheel
     files += [*(root / "mpo_teach").rglob("*"), *(root / "book").rglob("*")]
     digest = hashlib.sha256()
     for file in sorted(files):
@@ -86,14 +91,6 @@ def as_a_page(notebook: nbformat.NotebookNode, name: str) -> str:
     return nbformat.writes(notebook)
 
 
-def keep_equations_as_written(app: Sphinx, page: nodes.document) -> None:
-    """Stop Sphinx from putting a numbered equation into `split`, where a tag is an error."""
-    for equation in page.findall(nodes.math_block):
-        if r"\tag" in equation.astext():
-            equation[:] = [nodes.Text(rf"\[{equation.astext()}\]")]
-            equation["nowrap"] = True
-
-
 def keep_punctuation_with_formulas(app: Sphinx, page: nodes.document) -> None:
     """Stop a browser from starting a line with the comma or full stop that follows a formula."""
     for formula in list(page.findall(nodes.math)):
@@ -117,6 +114,15 @@ def drop_links_back(app: Sphinx, name: str, template: str, context: dict, page: 
     """Remove viewcode's links from the source to the API page, many of which it gets wrong."""
     if name.startswith("_modules/"):
         context["body"] = re.sub(r'<a class="viewcode-back".*?</a>\n?', "", context["body"])
+
+
+def drop_unused_scripts(app: Sphinx, name: str, template: str, context: dict, page: Any) -> None:
+    """Leave out the scripts of features that the book does not use. One of them fails to load."""
+    context["script_files"][:] = [
+        script
+        for script in context["script_files"]
+        if not UNUSED.search(f"{script.filename} {script.attributes.get('body')}")
+    ]
 
 
 class Build:
@@ -182,12 +188,17 @@ def setup(app: Sphinx) -> dict[str, Any]:
     if changed:
         notice = f"The cell for Colab has changed in {len(changed)} notebooks. Commit them."
         app.connect("build-finished", lambda *_: getLogger(__name__).info(notice))
+    app.setup_extension("book_lookup")
+    for script in SCRIPTS:
+        app.add_js_file(f"{script}.js", loading_method="defer", priority=800)
     build = Build(app)
     app.connect("env-before-read-docs", build.start)
     app.connect("source-read", build.read)
-    app.connect("doctree-read", keep_equations_as_written)
     app.connect("doctree-read", keep_punctuation_with_formulas)
     app.connect("viewcode-find-source", find_source)
     app.connect("html-page-context", drop_links_back)
+    app.connect("html-page-context", drop_unused_scripts, priority=900)
+    app.connect("html-page-context", offer_files)
+    app.connect("build-finished", write_files)
     app.connect("build-finished", build.finish, priority=900)  # after index.html is written
     return {"parallel_read_safe": False}

@@ -87,10 +87,15 @@ def one_document(site: Path) -> str:
 
 def _for_paper(page: BeautifulSoup, name: str) -> Tag:
     (article,) = page.select("article.bd-article")
-    for tag in article.select("script, .headerlink, .toctree-wrapper, details.hide"):
+    for tag in article.select("script, .headerlink, .toctree-wrapper, details.hide, nav"):
         tag.extract()
     for tag in article.select("a:has(> .viewcode-link), .answer-box, .needs-notebook"):
         tag.extract()
+    for tag in article.select("a[download]"):
+        tag.unwrap()
+    for tag in article.select("a.place"):  # in the index
+        tag.clear()
+        tag.append(BeautifulSoup(PLACE, "html.parser"))
     for tag in article.select("details"):
         tag["open"] = ""
     for tag in article.select("[id]"):

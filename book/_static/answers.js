@@ -67,8 +67,9 @@
       const [heading, color] = key.looks[status];
       verdict.textContent = `${heading} ${message}`.trim(); // as text, whatever was typed
       verdict.style.setProperty("--verdict", color);
+      form.dataset.status = status; // for progress.js
     });
-    input.addEventListener("input", () => (verdict.textContent = ""));
+    input.addEventListener("input", () => (verdict.textContent = form.dataset.status = ""));
     // The theme turns the page on an arrow key, which here must only move the cursor
     form.addEventListener("keydown", (event) => {
       if (event.key.startsWith("Arrow")) event.stopPropagation();

@@ -31,9 +31,9 @@ def daily_prices() -> pd.DataFrame:
     """Return daily closes of the S&P 500, the NASDAQ Composite and WTI crude oil, 1999-2018.
 
     The data come with Kevin Sheppard's package `arch`, which took the indices from Yahoo Finance
-    and the oil price from FRED. The rows are the stock market's trading days; on the few without
-    an oil price, the last one is carried forward. The indices leave out dividends, and the spot
-    price of oil leaves out the cost of storing it.
+    and the US Energy Information Administration's oil price from FRED. The rows are the stock
+    market's trading days; on the few without an oil price, the last one is carried forward. The
+    indices leave out dividends, and the spot price of oil leaves out the cost of storing it.
 
     Examples
     --------

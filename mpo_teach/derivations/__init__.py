@@ -1,8 +1,8 @@
 """The small library: a file for each result of the book, as plain functions on arrays.
 
 Read them in the order markowitz, dynamics, open_loop, lemma1, lemma2, closed_loop, shrinking,
-reduction, bellman, tail_risk. The names are the book's symbols, and the equation numbers are the
-paper's.
+reduction, bellman, tail_risk. The names are the book's symbols, and so are the numbers of the
+equations: (7.3) is in chapter 7. The book's map from the paper gives the paper's numbers.
 
 There are n assets, T periods and N paths. In an array that runs over time, row k belongs to time k
 or to the period that starts then, which is period k+1: so u[k] is u(k), and Sigma[k] is Σ(k+1).

@@ -38,7 +38,7 @@ def step_by_trial(V: Value, grid: Array, menu: Array, g: Array, p: Array) -> tup
     """
     least, holdings = [], []
     for w in grid:
-        # V_k(w) = min over x with 1ᵀx = w of E V_{k+1}(gᵀx)
+        # (15.1): V_k(w) = min over x with 1ᵀx = w of E V_{k+1}(gᵀx)
         losses = expected(V, w * menu, g, p)
         least.append(losses.min())
         holdings.append(w * menu[losses.argmin()])

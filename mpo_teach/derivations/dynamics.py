@@ -1,4 +1,4 @@
-"""The dynamics (1)-(3), chapter 3: how holdings move when trades and gains take turns.
+"""The dynamics (3.1)-(3.3), chapter 3: how holdings move when trades and gains take turns.
 
 Here g holds paths of gains, shape (N, T, n), and x0 is x(0), shape (n,).
 """
@@ -13,7 +13,7 @@ Policy = Callable[[Array, Array], Array]  # x(k), (N, n), and past gains, (N, k,
 
 
 def follow(policy: Policy, x0: Array, g: Array) -> tuple[Array, Array, Array]:
-    """Run (1) on every path. Return w, shape (N, T+1), and u and x⁺, shape (N, T, n)."""
+    """Run (3.1) on every path. Return w, shape (N, T+1), and u and x⁺, shape (N, T, n)."""
     N, T, n = g.shape
     w, u, x_plus = np.empty((N, T + 1)), np.empty((N, T, n)), np.empty((N, T, n))
     x = np.tile(x0, (N, 1))  # a row for each path
@@ -23,7 +23,7 @@ def follow(policy: Policy, x0: Array, g: Array) -> tuple[Array, Array, Array]:
         u[:, k] = policy(x, g[:, :k])
         # x⁺(k) = x(k) + u(k)
         x_plus[:, k] = x + u[:, k]
-        # (1): x(k+1) = G(k+1) x⁺(k)
+        # (3.1): x(k+1) = G(k+1) x⁺(k)
         x = g[:, k] * x_plus[:, k]
         # w(k+1) = 1ᵀx(k+1)
         w[:, k + 1] = x.sum(axis=1)
@@ -33,7 +33,7 @@ def follow(policy: Policy, x0: Array, g: Array) -> tuple[Array, Array, Array]:
 def compounded(g: Array) -> dict[int, Array]:
     """Return φ(j,k), shape (N, n), for j = 1..k, given the first k periods of the paths.
 
-    These are the factors of (2) and (3): w(k) = φ(1,k)ᵀx(0) + Σⱼ φ(j,k)ᵀu(j-1).
+    These are the factors of (3.2) and (3.3): w(k) = φ(1,k)ᵀx(0) + Σⱼ φ(j,k)ᵀu(j-1).
     """
     k = g.shape[1]
     # φ(k,k) = g(k)

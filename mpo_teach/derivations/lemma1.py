@@ -1,4 +1,4 @@
-"""Lemma 1, chapter 6: under any policy (5), w(k) = ψ(k)ᵀ[1; V], so the best one solves a convex QP.
+"""Lemma 1, chapter 6: under any policy (6.1), w(k) = ψ(k)ᵀ[1; V], so the best solves a convex QP.
 
 V holds the coefficient vectors vᵢ(j), n numbers each, end to end: by time j, then by feature i.
 Wealth at time k involves only those before k, so ψ(k) stops there and grows longer with k.
@@ -25,14 +25,14 @@ def features(basis: Basis, history: Array) -> Array:
 
 def trade(f: Array, v: Array) -> Array:
     """Return u(k), shape (N, n), given the features of time k and the rows vᵢ(k), shape (m, n)."""
-    # (5): u(k) = Σᵢ fᵢ(k) vᵢ(k)
+    # (6.1): u(k) = Σᵢ fᵢ(k) vᵢ(k)
     return f @ v
 
 
 def psi(x0: Array, f: list[Array], g: Array, k: int) -> Array:
     """Return ψ(k), a row for each path: what multiplies each entry of [1; V] in w(k)."""
     phi = compounded(g[:, :k])
-    # (3) with (5): w(k) = φ(1,k)ᵀx(0) + Σⱼ Σᵢ fᵢ(j-1) φ(j,k)ᵀ vᵢ(j-1)
+    # (3.3) with (6.1): w(k) = φ(1,k)ᵀx(0) + Σⱼ Σᵢ fᵢ(j-1) φ(j,k)ᵀ vᵢ(j-1)
     columns = [phi[1] @ x0]
     for j in range(1, k + 1):
         for f_i in f[j - 1].T:
@@ -54,13 +54,13 @@ def quadratic_form(cov_psi: list[Array], gamma: Array) -> Array:
     """Return H, with J = [1; V]ᵀ H [1; V], given cov ψ(1), ..., cov ψ(T)."""
     H = np.zeros(cov_psi[-1].shape)
     for weight, cov in zip(gamma, cov_psi, strict=True):
-        # (4): J = Σₖ γ(k) var w(k), where var w(k) = [1; V]ᵀ cov ψ(k) [1; V]
+        # (4.4): J = Σₖ γ(k) var w(k), where var w(k) = [1; V]ᵀ cov ψ(k) [1; V]
         H[: len(cov), : len(cov)] += weight * cov
     return H
 
 
 def mean_holdings(x0: Array, psi_bar: Array) -> Array:
-    """Return the matrix X, with x̄(k) = X [1; V], given ψ̄(k): the mean of (2), asset by asset."""
+    """Return the matrix X, with x̄(k) = X [1; V], given ψ̄(k): the mean of (3.2), asset by asset."""
     # After its first entry, ψ̄(k) has a block E fᵢ(j-1) φ(j,k) for each vector vᵢ(j-1)
     blocks = psi_bar[1:].reshape(-1, len(x0))
     # The first feature is the constant, so the first block is E φ(1,k), by which x(0) grows too

@@ -15,7 +15,7 @@ def least(A: Array) -> tuple[Array, float]:
     """
     # A⁻¹1
     v = np.linalg.solve(A, np.ones(len(A)))
-    # a = A⁻¹1 / 1ᵀA⁻¹1, and aᵀAa = 1 / 1ᵀA⁻¹1
+    # (2.1): a = A⁻¹1 / 1ᵀA⁻¹1, and aᵀAa = 1 / 1ᵀA⁻¹1
     return v / v.sum(), float(1 / v.sum())
 
 
@@ -25,7 +25,7 @@ def on_target(g: Array, Sigma: Array, Phi: float) -> Array:
     # Σx = λ1 + μḡ, so x = λ Σ⁻¹1 + μ Σ⁻¹ḡ
     first = np.linalg.solve(Sigma, ones)
     second = np.linalg.solve(Sigma, g)
-    # The budget 1ᵀx = 1 and the target ḡᵀx = Φ are two linear equations for λ and μ
+    # (2.2): the budget 1ᵀx = 1 and the target ḡᵀx = Φ are two linear equations for λ and μ
     equations = [[ones @ first, ones @ second], [g @ first, g @ second]]
     lam, mu = np.linalg.solve(equations, [1, Phi])
     return lam * first + mu * second
@@ -51,5 +51,5 @@ def with_cash(g: Array, Sigma: Array, g0: float, Phi: float) -> tuple[Array, flo
     # Σ⁻¹e, and SR² = eᵀΣ⁻¹e
     mix = np.linalg.solve(Sigma, e)
     SR_squared = float(e @ mix)
-    # x = (Φ - g₀) Σ⁻¹e / SR², and var w = (Φ - g₀)² / SR²
+    # (2.3): x = (Φ - g₀) Σ⁻¹e / SR², and var w = (Φ - g₀)² / SR²
     return (Phi - g0) * mix / SR_squared, (Phi - g0) ** 2 / SR_squared

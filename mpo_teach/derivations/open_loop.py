@@ -1,4 +1,4 @@
-"""Open loop, chapter 4: the risk (4) of trades fixed at time 0 is J = Σₖ y(k-1)ᵀ Q(k) y(k-1).
+"""Open loop, chapter 4: the risk (4.4) of trades fixed at time 0 is J = Σₖ y(k-1)ᵀ Q(k) y(k-1).
 
 Here g holds the mean gains ḡ, shape (T, n). Sigma and M have shape (T, n, n), and gamma (T,).
 Row k of each is period k+1.
@@ -17,7 +17,7 @@ def plan(x0: Array, g: Array, u: Array) -> tuple[Array, Array]:
     for k in range(T):
         # y(k) = x̄(k) + u(k)
         y[k] = x_bar[k] + u[k]
-        # x̄(k+1) = ḡ(k+1) ⊙ y(k)
+        # (4.1): x̄(k+1) = ḡ(k+1) ⊙ y(k)
         x_bar[k + 1] = g[k] * y[k]
     return x_bar, y
 
@@ -37,19 +37,19 @@ def risk_to_go(M: Array, gamma: Array) -> Array:
     # S(T) = γ(T) 11ᵀ: a number, put into every entry
     S[-1] = gamma[-1]
     for k in range(len(M) - 1, 0, -1):
-        # S(k) = γ(k) 11ᵀ + M(k+1) ⊙ S(k+1)
+        # (4.5): S(k) = γ(k) 11ᵀ + M(k+1) ⊙ S(k+1)
         S[k - 1] = gamma[k - 1] + M[k] * S[k]
     return S
 
 
 def risk_matrices(Sigma: Array, M: Array, gamma: Array) -> Array:
     """Return Q(1), ..., Q(T), shape (T, n, n)."""
-    # Q(k) = Σ(k) ⊙ S(k). For terminal risk, that is Σ(k) ⊙ M(k+1) ⊙ ··· ⊙ M(T)
+    # Q(k) = Σ(k) ⊙ S(k). For terminal risk, that is (4.3): Σ(k) ⊙ M(k+1) ⊙ ··· ⊙ M(T)
     return Sigma * risk_to_go(M, gamma)
 
 
 def risk(y: Array, Q: Array) -> float:
-    """Return the risk (4) of the plan y."""
+    """Return the risk (4.4) of the plan y."""
     # J = Σₖ y(k)ᵀ Q(k+1) y(k)
     return float(sum(y[k] @ Q[k] @ y[k] for k in range(len(y))))
 
@@ -63,11 +63,11 @@ def best_trades(x0: Array, g: Array, Q: Array, Phi: float) -> Array:
     for k in range(len(g)):
         # y(k) = x̄(k) + u(k)
         y = x_bar + u[k]
-        # (4): add y(k)ᵀ Q(k+1) y(k)
+        # (4.4): add y(k)ᵀ Q(k+1) y(k)
         J += cp.quad_form(y, Q[k])
         # 1ᵀu(k) = 0 and y(k) ≥ 0
         constraints += [cp.sum(u[k]) == 0, y >= 0]
-        # x̄(k+1) = ḡ(k+1) ⊙ y(k)
+        # (4.1): x̄(k+1) = ḡ(k+1) ⊙ y(k)
         x_bar = cp.multiply(g[k], y)
     # w̄(T) ≥ Φ w(0)
     constraints += [cp.sum(x_bar) >= Phi * x0.sum()]

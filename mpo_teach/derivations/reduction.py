@@ -19,7 +19,7 @@ Parking = dict[tuple[int, int], Array]  # a[k, i] is aᵢ(k): the hedge for surp
 
 
 def affine_prices(S: Array, gamma: Array, least: Least = markowitz.least) -> tuple[Array, Parking]:
-    """Chapter 11: return the variance multipliers s and the hedge portfolios a(k) of (7)."""
+    """Chapter 11: return the variance multipliers s and the hedge portfolios a(k) of (7.1)."""
     s, a = np.empty(len(S)), {}
     for k in range(1, len(S)):
         # a(k) = S(k)⁻¹1 / 1ᵀS(k)⁻¹1 and s(k) = 1 / 1ᵀS(k)⁻¹1
@@ -40,7 +40,7 @@ def best_plan(w0: float, g: Array, Sigma: Array, price: Array, Phi: float) -> Ar
     y = cp.Variable(g.shape)
     w, J, constraints = w0, 0, [y >= 0]
     for k in range(len(g)):
-        # The period's variance, times its multiplier: price(k+1) y(k)ᵀ Σ(k+1) y(k)
+        # (11.2): the period's variance, times its multiplier: price(k+1) y(k)ᵀ Σ(k+1) y(k)
         J += price[k] * cp.quad_form(y[k], Sigma[k])
         # Each period invests what the one before is expected to leave: 1ᵀy(k) = ḡ(k)ᵀy(k-1)
         constraints += [cp.sum(y[k]) == w]
@@ -60,13 +60,13 @@ def nominal_trades(x0: Array, g: Array, y: Array) -> Array:
 
 
 def reactions(a: Parking, g: Array, y: Array) -> dict[tuple[int, int], Array]:
-    """Return each Θᵢ(k), by (k, i). Under (7) there is only i = k, and Θₖ(k) is Θ(k)."""
+    """Return each Θᵢ(k), by (k, i). Under (7.1) there is only i = k, and Θₖ(k) is Θ(k)."""
     Theta = {}
     b = {}  # b[i] is where one unit of surprise i is expected to stand, after the latest trade
     for k, i in sorted(a):
         if i == k:
             b[i] = a[k, i]
-            # Θ(k) = a(k) y(k-1)ᵀ - diag(y(k-1)): sell the surprise where it fell, and buy a(k)
+            # (11.1): Θ(k) = a(k) y(k-1)ᵀ - diag(y(k-1)): sell the surprise, and buy a(k)
             Theta[k, i] = np.outer(b[i], y[i - 1]) - np.diag(y[i - 1])
         else:
             # Chapter 12: the hedge has grown to ḡ(k) ⊙ b, and its total is hedged again
@@ -81,7 +81,7 @@ def reactions(a: Parking, g: Array, y: Array) -> dict[tuple[int, int], Array]:
 def memory_prices(
     g: Array, Sigma: Array, S: Array, gamma: Array, memory: int, least: Least = markowitz.least
 ) -> tuple[Array, Parking]:
-    """Chapter 12: return the multipliers p and the hedge portfolios of (6), with this memory."""
+    """Chapter 12: return the multipliers p and the hedge portfolios of (12.2), with this memory."""
     T = len(g)
     price, hedges = np.empty(T), {}
     for i in range(1, T):
@@ -124,7 +124,7 @@ def feedback_covariances(y: Array, h: Array, Sigma: Array, M: Array) -> Array:
     """Chapter 12: return Γ(0), ..., Γ(T) under x⁺(k) = y(k) + h(k) (w(k) - w̄(k))."""
     Gamma = [np.zeros(M[0].shape)]
     for k in range(len(y)):
-        # x̃⁺(k) = h(k) w̃(k), so Γ⁺(k) = h(k) h(k)ᵀ var w(k)
+        # (12.1): x̃⁺(k) = h(k) w̃(k), so Γ⁺(k) = h(k) h(k)ᵀ var w(k)
         Gamma_plus = np.outer(h[k], h[k]) * Gamma[k].sum()
         # Γ(k+1) = Γ⁺(k) ⊙ M(k+1) + y(k) y(k)ᵀ ⊙ Σ(k+1), as in step 2 of chapter 7
         Gamma.append(Gamma_plus * M[k] + np.outer(y[k], y[k]) * Sigma[k])

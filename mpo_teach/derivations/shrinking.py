@@ -1,7 +1,7 @@
 """Shrinking-horizon model predictive control, chapter 9.
 
-Solve (20)-(21) at each time, and make only the first trade. Before each solve, update the moments,
-the target and the risk weights, as in the paper's section 5.2.1. `horizon` is the loop.
+Solve (9.1)-(9.2) at each time, and make only the first trade. Before each solve, update the
+moments, the target and the risk weights, as in the paper's section 5.2.1. `horizon` is the loop.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ def moments(prices: Array, h: float) -> tuple[Array, Array]:
     # The mean μ and the sample covariance V of one day's gains
     mu = gains.mean(axis=0)
     V = (gains - mu).T @ (gains - mu) / (len(gains) - 1)
-    # ḡᵢ = μᵢʰ
+    # (9.3): ḡᵢ = μᵢʰ
     g = mu**h
     # Σᵢⱼ = (Vᵢⱼ + μᵢμⱼ)ʰ - ḡᵢḡⱼ = ḡᵢḡⱼ [(1 + ratio)ʰ - 1], with ratio = Vᵢⱼ / μᵢμⱼ
     ratio = (V / np.outer(mu, mu)).clip(-1 + 1e-15)  # only wild prices could take it to -1
@@ -56,8 +56,8 @@ def risk_weights(gamma: Array, printed: bool = False) -> Array:
 
 
 def distance_to_aim(J: float, mean: float, b: float) -> float:
-    """Return what a plan with a fixed bliss point b minimises, in place of (20): chapter 16."""
-    # E (w(T) - b)² = var w(T) + (b - E w(T))²
+    """Return what a plan with a fixed bliss point b minimises, in place of (9.1): chapter 16."""
+    # (16.1): E (w(T) - b)² = var w(T) + (b - E w(T))²
     return J + (b - mean) ** 2
 
 
@@ -71,7 +71,7 @@ def horizon(
 ) -> Array:
     """Go through one horizon whose gains, shape (T, n), are revealed in turn. Return x(T).
 
-    `decide(k, x, Phi_k, gamma_k)` estimates the `moments` and solves (20)-(21), which is the
+    `decide(k, x, Phi_k, gamma_k)` estimates the `moments` and solves (9.1)-(9.2), which is the
     problem of chapter 8 over the periods that are left. If Φₖ is out of reach it solves for the
     `fallback`. It returns the first holdings of that plan.
     """
@@ -81,6 +81,6 @@ def horizon(
         Phi_k = target(goal, x.sum())
         # Plan all the periods that are left, but make only the first trade
         x_plus = decide(k, x, Phi_k, gamma)
-        # (1): the holdings drift until the next decision
+        # (3.1): the holdings drift until the next decision
         x = gains[k] * x_plus
     return x

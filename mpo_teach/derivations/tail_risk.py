@@ -1,6 +1,6 @@
 """Risk that counts only losses, chapter 17, and transaction costs, chapter 18.
 
-Under a policy (5), final wealth on each path is affine in the coefficients, or concave once costs
+Under a policy (6.1), final wealth on each path is affine in the coefficients, or concave once costs
 are paid. Both measures here are convex and fall as wealth rises, so Lemma 1's problem stays convex.
 Here w and loss have an entry for each of N paths, and p holds the paths' probabilities.
 """
@@ -27,7 +27,7 @@ def value_at_risk(loss: Array, p: Array, tail: float) -> float:
 
 def tail_losses(loss: Array, a: float, tail: float) -> Array:
     """Return what each path adds to F(a). The least F is the CVaR, where a is the value at risk."""
-    # F(a) = a + E max(loss - a, 0) / tail
+    # (17.1): F(a) = a + E max(loss - a, 0) / tail
     return a + np.maximum(loss - a, 0) / tail
 
 

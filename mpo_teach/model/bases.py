@@ -1,4 +1,4 @@
-"""Ready bases for `solve_sampled`: the functions f of eq. (5).
+"""Ready bases for `solve_sampled`: the functions f of eq. (6.1).
 
 Each maps the past gains, shape (N, k, n), to features, shape (N, m). So may any function of yours.
 """
@@ -21,12 +21,12 @@ MAX_FEATURES = 2_000
 
 
 def last_gain(history: Array) -> Array:
-    """Policy (7): the gains of the latest period."""
+    """Policy (7.1): the gains of the latest period."""
     return history[:, -1]
 
 
 def full_memory(history: Array) -> Array:
-    """Policy (6): the gains of every period so far."""
+    """Policy (12.2): the gains of every period so far."""
     return history.reshape(len(history), -1)
 
 

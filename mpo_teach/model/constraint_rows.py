@@ -66,7 +66,7 @@ def stack(
 
 
 def budget(shape: tuple[int, int], cash_flows: Array) -> Rows:
-    """Eq. (15): the trades at time k sum to the cash paid in, 1ᵀx⁺(k) - 1ᵀx(k) = c(k)."""
+    """Eq. (8.2): the trades at time k sum to the cash paid in, 1ᵀx⁺(k) - 1ᵀx(k) = c(k)."""
     before, after = places(shape)
     signs = np.repeat([1, -1], after.shape[1])
     return rows(np.hstack([after, before[:-1]]), signs, cash_flows, cash_flows)

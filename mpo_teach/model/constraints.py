@@ -29,7 +29,7 @@ class Setting(NamedTuple):
 
 
 class LiteralVariables(NamedTuple):
-    """The variables of (14)-(19) in cvxpy, as in derivations/closed_loop.py."""
+    """The variables of (8.1)-(8.6) in cvxpy, as in derivations/closed_loop.py."""
 
     u_bar: Any
     y: Any
@@ -94,7 +94,7 @@ class NoShortSelling(Constraint):
 
 @dataclass(frozen=True, repr=False)
 class HoldingBounds(Constraint):
-    """Eq. (18): lower ≤ E x⁺(k) ≤ upper, in money.
+    """Eq. (8.5): lower ≤ E x⁺(k) ≤ upper, in money.
 
     Parameters
     ----------
@@ -124,7 +124,7 @@ class HoldingBounds(Constraint):
         return replace(self, lower=lower[times], upper=upper[times])
 
     def _bounds(self, market: Market) -> tuple[Array, Array]:
-        """Return the two sides of (18), each of shape (T, n)."""
+        """Return the two sides of (8.5), each of shape (T, n)."""
         lower = _each_asset(self.lower, "HoldingBounds: lower", market, -np.inf)
         upper = _each_asset(self.upper, "HoldingBounds: upper", market, np.inf)
         _check_order(lower, upper, self)
@@ -163,7 +163,7 @@ class MaxShare(Constraint):
 
 @dataclass(frozen=True, repr=False)
 class ShareLimits(Constraint):
-    """Eq. (19): bounds on the total weight of a group of assets, such as a sector.
+    """Eq. (8.6): bounds on the total weight of a group of assets, such as a sector.
 
     Parameters
     ----------
@@ -196,7 +196,7 @@ class ShareLimits(Constraint):
         return replace(self, lower=lower[times], upper=upper[times])
 
     def _compartment(self, market: Market) -> tuple[list[int], Array, Array]:
-        """Return the positions of the assets in (19), and its two weights, each of shape (T,)."""
+        """Return the positions of the assets in (8.6), and its two weights, each of shape (T,)."""
         single = isinstance(self.assets, str) or not np.iterable(self.assets)
         chosen = [self.assets] if single else list(self.assets)
         members = [inputs.position(asset, "ShareLimits", market.assets) for asset in chosen]

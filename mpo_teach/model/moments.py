@@ -16,9 +16,9 @@ from mpo_teach.model.policies import AffinePolicy, WealthPolicy, starting_holdin
 
 
 class CovarianceTerms(NamedTuple):
-    """The terms of eq. (12), whose sum is Γ(k+1). Each has shape (n, n).
+    """The terms of eq. (7.6), whose sum is Γ(k+1). Each has shape (n, n).
 
-    The sum of a term's entries is its part of var w(k+1) in eq. (13).
+    The sum of a term's entries is its part of var w(k+1) in eq. (7.4).
 
     Attributes
     ----------
@@ -61,7 +61,7 @@ class Moments(ShownAsTable):
 
     @property
     def wealth_variance(self) -> Array:
-        """var w(k) = 1ᵀΓ(k)1, eq. (13), shape (T+1,)."""
+        """var w(k) = 1ᵀΓ(k)1, eq. (7.4), shape (T+1,)."""
         return np.array([lemma2.variance(Gamma) for Gamma in self.covariance]).clip(0)
 
     def table(self) -> pd.DataFrame:
@@ -74,7 +74,7 @@ class Moments(ShownAsTable):
 
 
 def moments(policy: AffinePolicy | WealthPolicy, initial: Any) -> Moments:
-    """Return the exact moments that a policy gives in its market, by (9), (12) and (13).
+    """Return the exact moments that a policy gives in its market, by (7.3), (7.6) and (7.4).
 
     Examples
     --------
@@ -95,7 +95,7 @@ def moments(policy: AffinePolicy | WealthPolicy, initial: Any) -> Moments:
 
 
 def covariance_terms(policy: AffinePolicy, initial: Any) -> list[CovarianceTerms]:
-    """Return the terms of eq. (12) for k = 0..T-1, so that item k adds up to Γ(k+1).
+    """Return the terms of eq. (7.6) for k = 0..T-1, so that item k adds up to Γ(k+1).
 
     Examples
     --------
@@ -113,7 +113,7 @@ def _terms(policy: AffinePolicy, x0: Array) -> Iterator[lemma2.Terms]:
     market, Theta = policy.market, policy.reactions
     g, Sigma, M = market.mean_gain, market.covariance, market.second_moment
     _, y = lemma2.means(x0, g, policy.nominal)
-    if all(k == i for k, i in Theta):  # policy (7)
+    if all(k == i for k, i in Theta):  # policy (7.1)
         return lemma2.terms(y, {k: Theta[k, i] for k, i in Theta}, Sigma, M)
     return lemma2.terms_with_memory(y, Theta, g, Sigma, M)
 

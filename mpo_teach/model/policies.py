@@ -40,8 +40,8 @@ class AffineRecourse:
     Parameters
     ----------
     memory : int
-        How many periods a surprise is remembered. 1 is the paper's policy (7); T - 1 or more is
-        the full policy (6).
+        How many periods a surprise is remembered. 1 is the paper's policy (7.1); T - 1 or more is
+        the full policy (12.2).
     """
 
     memory: int = 1
@@ -95,7 +95,7 @@ def on_any_paths(trades: Callable[[Any, Array, Array], Array]) -> Callable[..., 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class AffinePolicy(ShownAsTable):
-    """u(k) = ū(k) + Σᵢ Θᵢ(k) (g(i) - ḡ(i)): eq. (7), or with older surprises eq. (6).
+    """u(k) = ū(k) + Σᵢ Θᵢ(k) (g(i) - ḡ(i)): eq. (7.1), or with older surprises eq. (12.2).
 
     Parameters
     ----------
@@ -148,7 +148,7 @@ class AffinePolicy(ShownAsTable):
             Theta = inputs.numbers(inputs.by_asset_pair(value, name, market.assets), name)
             checked[k, i] = inputs.shaped(Theta, name, (n, n))
             if np.abs(Theta.sum(axis=0)).max() > 1e-3 * np.abs(Theta).max() + 1e-9:
-                warn(f"{name} creates money: by (16), each column sums to 0. Is it transposed?")
+                warn(f"{name} creates money: by (8.3), each column sums to 0. Is it transposed?")
         nominal = inputs.shaped(nominal, "nominal", (T, n))
         vars(self).update(market=market, nominal=nominal, reactions=checked)
         vars(self).update(made_for=_checked_problem(made_for), pays_from_cash=pays_from_cash)
@@ -241,7 +241,7 @@ class WealthPolicy(ShownAsTable):
 
 @dataclass(frozen=True, eq=False)
 class BasisPolicy:
-    """Eq. (5): u(k) = Σᵢ fᵢ(k) vᵢ(k), with a constant as the first feature.
+    """Eq. (6.1): u(k) = Σᵢ fᵢ(k) vᵢ(k), with a constant as the first feature.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""The multi-period mean-variance problem (14)-(19), before a policy class is chosen."""
+"""The multi-period mean-variance problem (8.1)-(8.6), before a policy class is chosen."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from mpo_teach.model.market import Market, check_market
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """Minimise the risk J = Σ γ(k) var w(k), eq. (4), subject to a target and constraints.
+    """Minimise the risk J = Σ γ(k) var w(k), eq. (4.4), subject to a target and constraints.
 
     The arguments are also the attributes, so `dataclasses.replace(problem, target=1.1)` makes
     a variant.
@@ -35,7 +35,7 @@ class Problem:
     initial : array of shape (n,), or values by label
         x(0), the money in each asset. An asset that is not named starts at 0.
     target : float, optional
-        Φ in E w(T) ≥ Φ w(0), eq. (17): a gain such as 1.15. With no target, seek least risk.
+        Φ in E w(T) ≥ Φ w(0), eq. (8.4): a gain such as 1.15. With no target, seek least risk.
     risk_weights : array of shape (T,), optional
         γ(1), ..., γ(T). By default only the final variance counts.
     constraints : sequence of constraints
@@ -129,7 +129,7 @@ def setting(problem: Problem, cost_rate: float = 0) -> Setting:
 
 
 def linear_rows(problem: Problem) -> list[Rows]:
-    """Return the budget (15), and then the linear constraints, without the target."""
+    """Return the budget (8.2), and then the linear constraints, without the target."""
     return vars(problem)["_rows"]
 
 
@@ -163,7 +163,7 @@ def target_unit(problem: Problem) -> float:
 
 
 def required_wealth(problem: Problem) -> float | None:
-    """Return the right side of (17), in money, or None if there is no target."""
+    """Return the right side of (8.4), in money, or None if there is no target."""
     if problem.target is None:
         return problem.target_wealth
     return problem.target * target_unit(problem)

@@ -38,7 +38,7 @@ class Measure:
 
 @dataclass(frozen=True)
 class Variance(Measure):
-    """The risk J = Σ γ(k) var w(k) of eq. (4), which counts gains and losses alike."""
+    """The risk J = Σ γ(k) var w(k) of eq. (4.4), which counts gains and losses alike."""
 
     def by_path(self, problem: Problem, wealth: Array, p: Array) -> Array:
         return (wealth - p @ wealth)[:, 1:] ** 2 @ problem.risk_weights

@@ -111,7 +111,7 @@ def simulate(
     cash: Hashable | None = None,
     probabilities: Any = None,
 ) -> Simulation:
-    """Run a policy through eq. (1), x(k+1) = G(k+1) [x(k) + u(k)], on all paths at once.
+    """Run a policy through eq. (3.1), x(k+1) = G(k+1) [x(k) + u(k)], on all paths at once.
 
     Parameters
     ----------
@@ -290,7 +290,7 @@ def evaluate(
 
 
 def _warn_of_other_cash_flows(problem: Problem, run: Simulation) -> None:
-    """By (15), the trades and the costs of time k add up to the cash flow c(k)."""
+    """By (8.2), the trades and the costs of time k add up to the cash flow c(k)."""
     c, paid = problem.cash_flows, run.trades.sum(axis=2) + run.costs
     # Trades that were copied from a table with four decimals must pass
     rounding = 1e-3 * np.where(c != 0, abs(c), abs(run.trades).sum(axis=2))

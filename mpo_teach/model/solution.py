@@ -26,7 +26,7 @@ class Solution(ShownAsTable):
     name : str
         The family of policies, as plots and tables label it.
     risk : float
-        The value of the `measure` that was minimised, by default J of eq. (4).
+        The value of the `measure` that was minimised, by default J of eq. (4.4).
     expected_wealth : array of shape (T+1,)
         E w(k), before the cash flow of time k.
     expected_holdings : array of shape (T, n)

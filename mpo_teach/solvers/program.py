@@ -256,7 +256,7 @@ def refuse_cones(problem: Problem, solver: str) -> None:
         if constraint.conic:
             raise InputError(
                 f"{solver} cannot impose {constraint}, which rests on the closed-form moments of "
-                "decision rule (7). Remove it, or use solve."
+                "decision rule (7.1). Remove it, or use solve."
             )
 
 

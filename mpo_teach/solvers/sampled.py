@@ -54,7 +54,7 @@ def solve_sampled(
     on_paths: bool = False,
     cost_rate: float = 0,
 ) -> SampledSolution:
-    """Fit the best policy of the form (5) to paths of gains, which may be dependent: Lemma 1.
+    """Fit the best policy of the form (6.1) to paths of gains, which may be dependent: Lemma 1.
 
     Every moment, and so every constraint, is that of the sample, with divisor N. The problem's
     market gives only the assets, the periods, the cash asset and, for an `AffinePolicy`, the point
@@ -69,7 +69,7 @@ def solve_sampled(
         last three options needs the paths themselves.
     basis : callable, optional
         It maps the past gains, shape (N, k, n) with k ≥ 1, to features, shape (N, m). A constant
-        is always added. See `mpo_teach.bases`; the default is policy (7). That and policy (6)
+        is always added. See `mpo_teach.bases`; the default is policy (7.1). That and policy (12.2)
         give an `AffinePolicy`.
     probabilities : array of shape (N,), optional
         For an array of paths. By default all are equally likely.

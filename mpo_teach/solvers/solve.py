@@ -1,4 +1,4 @@
-"""Multi-period mean-variance optimisation with closed-form moments: problem (14)-(19), by Lemma 2.
+"""Multi-period mean-variance optimisation with closed-form moments: (8.1)-(8.6), by Lemma 2.
 
 The *literal* form is the paper's convex QP in ū and Θ, or a second-order cone program if there is a
 chance constraint or a turnover limit. See derivations/closed_loop.py.
@@ -57,7 +57,7 @@ MAX_REACTIONS = 50_000  # matrices Θᵢ(k): full memory over 316 periods
 
 @refers_on(risk=Variance(), cost_rate=0, on_paths=False)
 def solve(problem: Problem, family: Family = AffineRecourse(), method: str = "auto") -> Solution:
-    """Return the policy of least risk in a family: problem (14)-(19). One period is Markowitz.
+    """Return the policy of least risk in a family: problem (8.1)-(8.6). One period is Markowitz.
 
     Parameters
     ----------
@@ -127,7 +127,7 @@ def prepare(problem: Problem, family: Family, method: str = "auto") -> Program:
         cause = f"{cones[0]} needs the literal form, which" if cones else "The literal form"
         remedy = "remove the constraint" if cones else "use method='auto'"
         raise InputError(
-            f"{cause} is written for decision rule (7) and cannot describe {family}. "
+            f"{cause} is written for decision rule (7.1) and cannot describe {family}. "
             f"Use AffineRecourse(memory=1) or OpenLoop(), or {remedy}."
         )
     remedy = "Use fewer assets or periods, or the reduced form (with no chance or turnover limit)."
@@ -257,7 +257,7 @@ class Literal(Program):
 
     def read(self, problem: Problem) -> Solution:
         market, unit = problem.market, money_unit(problem)
-        # Spread the solver's rounding over the assets, so that (15) and (16) hold exactly
+        # Spread the solver's rounding over the assets, so that (8.2) and (8.3) hold exactly
         nominal = self.u_bar.value * unit
         nominal += (problem.cash_flows - nominal.sum(axis=1))[:, None] / nominal.shape[1]
         reactions = {

@@ -142,7 +142,7 @@ class TreeProgram(Program):
                 self.constraints.append(spent == 0)
             if on_paths:
                 self.constraints += _at_each_node(limits[k], x, x_plus)
-            # (1): each child holds its parent's x⁺(k), grown by the gains on its branch
+            # (3.1): each child holds its parent's x⁺(k), grown by the gains on its branch
             nodes, branches, _ = level.shape
             parent = sparse.kron(sparse.eye(nodes), np.ones((branches, 1)), format="csr")
             self.before.append(cp.multiply(level.reshape(-1, n), parent @ x_plus))

@@ -347,7 +347,7 @@ class Walk:
             records.append((asked, decision.target, decision.fell_back, held, traded / w, cost / w))
             weights.append(after / abs(after.sum()))
 
-            # (1): until the next decision, each holding drifts with its own price
+            # (3.1): until the next decision, each holding drifts with its own price
             now, then = marks[step : step + 2]
             closes = V[now + 1 : then + 1] @ (after / V[now])
             if (gone := closes <= 0).any():

@@ -1,6 +1,6 @@
 """Shrinking-horizon model predictive control, section 5.2.
 
-At each time k, solve (20)-(21) over the periods that are left, for the gain Φₖ = Φ w(0) / w(k),
+At each time k, solve (9.1)-(9.2) over the periods that are left, for the gain Φₖ = Φ w(0) / w(k),
 and make only the first trade. The updates are those of derivations/shrinking.py.
 """
 

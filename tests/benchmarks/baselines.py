@@ -9,7 +9,7 @@ import pandas as pd
 
 
 def plain_cvxpy(g, Sigma, x0, target, gamma):
-    """Problem (14)-(19), long only, with ū and Θ as variables. Return J and the first holdings.
+    """Problem (8.1)-(8.6), long only, with ū and Θ as variables. Return J and the first holdings.
 
     The risk is a sum of squares of triangular factors, scaled to about 1. Clarabel with QDLDL was
     the fastest of what we tried: Clarabel's default, OSQP, and a Kronecker quadratic form.

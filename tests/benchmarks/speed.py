@@ -129,7 +129,7 @@ def literal():
         rounds=5,
     )
     for name, seconds, risk, target in [
-        ("(14)-(19) in plain cvxpy", times[1], plain[0], 500),
+        ("(8.1)-(8.6) in plain cvxpy", times[1], plain[0], 500),
         ('`method="literal"`', times[2], own.risk, 300),
     ]:
         gap = abs(ours.risk / risk - 1)
