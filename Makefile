@@ -12,7 +12,8 @@ export OPENBLAS_NUM_THREADS ?= 1
 export MKL_NUM_THREADS ?= 1
 
 .PHONY: bench bench-page stress book page pdf numbers check test test-slow lab demo lint test-site test-book \
-	test-library nbval test-promises test-install test-show test-colab test-homework
+	test-library nbval test-promises test-install test-show test-colab test-homework \
+	test-site-and-install
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
@@ -48,7 +49,11 @@ test: $(INSTALLED)
 	$(MAKE) --jobs=2 --keep-going nbval test-library lint test-book test-promises
 
 test-slow: $(INSTALLED)
-	$(MAKE) --jobs=2 --keep-going test-homework test-show test-colab test-site test-install
+	$(MAKE) --jobs=2 --keep-going test-homework test-show test-colab test-site-and-install
+
+# One after the other, or each might start to build the site
+test-site-and-install:
+	$(MAKE) --jobs=1 --keep-going test-site test-install
 
 lab: $(INSTALLED)
 	$(BIN)/python -m mpo_teach.classroom.lab book
@@ -65,7 +70,8 @@ lint: $(INSTALLED)
 pytest = @echo "$@: running"; report=$$($(BIN)/python -m pytest -q $(1) 2>&1); status=$$?; \
 	printf '\n%s:\n%s\n' $@ "$$report"; exit $$status
 
-SITE_TESTS := tests/book/test_pages.py tests/book/test_site.py tests/book/test_answer_boxes.py
+SITE_TESTS := tests/book/test_pages.py tests/book/test_site.py tests/book/test_answer_boxes.py \
+	tests/book/test_lookup.py tests/book/test_progress.py
 
 # The web book in a browser, and its PDF. This builds the book first, if that is out of date
 test-site: $(INSTALLED)
@@ -88,7 +94,7 @@ nbval: export TQDM_DISABLE = 1
 nbval: $(INSTALLED)
 	$(call pytest,-p tests.helpers.after_nbval --nbval-lax --nbval-current-env $(NOTEBOOKS))
 
-# Installs into clean environments, which needs the network
+# Installs the site's wheel into a clean environment, which needs the network
 test-install: $(INSTALLED)
 	$(call pytest,-m slow tests/book/test_install.py)
 

@@ -116,7 +116,7 @@ def public_names(root: Path, documented: list[str]) -> Names:
 
 
 def link_names(page: Page, names: Names, source: Path) -> None:
-    """Link each public name that stands as code in the prose."""
+    """Link each public name that stands in the prose."""
     own = ""
     if source.suffix == ".ipynb":
         own = "\n".join(cell.source for cell in read_cells(source) if cell.kind == "code")
@@ -127,6 +127,13 @@ def link_names(page: Page, names: Names, source: Path) -> None:
             continue
         if (place := _look_up(written, names)) and not code.find_parent(["a", "dt", *HEADINGS]):
             code.wrap(link(page, *place, "name"))
+
+    def in_a_hint(text: str) -> Iterator[tuple[int, int, Tag]]:  # which is plain text
+        for found in re.finditer(r"\bmpo(\.\w+)+", text):
+            if place := _look_up(found[0], names):
+                yield *found.span(), link(page, *place, "name")
+
+    replace_text(page.body, in_a_hint, but={"pre"})
 
 
 def _look_up(written: str, names: Names) -> tuple[str, str] | None:

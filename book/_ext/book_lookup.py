@@ -127,7 +127,7 @@ class Lookup:
                 for name in counts
                 if name in most and counts[name] > 1
             ]
-            own, *others = map(escape, term.names)
+            own, *others = (escape(name.replace("'", "’")) for name in term.names)
             lines[own] = f"{own}, {', '.join(places)}"
             lines |= {other: f"{other}, {places[0]}; <em>see</em> {own}" for other in others}
         for name in sorted(lines, key=lambda name: name.lower().replace("-", " ")):

@@ -15,8 +15,8 @@ from bs4 import Tag
 
 Entry = dict[str, Any]
 
-# A solution would give itself away in an excerpt
-UNREAD = "section, details, form, .cell, .highlight, .headerlink, .needs-notebook, dl.py, nav"
+# A solution would give itself away in an excerpt. The rest has entries of its own, or is no prose
+UNREAD = "details, section, dl.py, #glossary table, form, .cell, .highlight, .needs-notebook"
 SENTENCE_END = re.compile(r"(?<!\bEq\.)(?<!\beq\.)(?<![ (][A-Z]\.)(?<=[.?!])\s+(?=[A-Z“(]|\\\()")
 
 
@@ -26,17 +26,21 @@ def sentences(part: Tag) -> list[str]:
     for block in part.children if part.name not in ("p", "tr") else [part]:
         if not isinstance(block, Tag) or block.css.match(UNREAD):
             continue
-        if block.name in ("p", "tr"):
-            cells = block.select("td, th") or [block]
-            text = " · ".join(" ".join(cell.text.split()) for cell in cells if cell.text.strip())
-            found += SENTENCE_END.split(text) if text else []
+        if block.name == "tr":
+            found.append(" · ".join(filter(None, map(_text, block.select("td, th")))))
+        elif block.name == "p":
+            found += filter(None, SENTENCE_END.split(_text(block)))
         elif block.css.match("div.math"):
             found[-1:] = [" ".join([*found[-1:], "…"])]
         elif block.css.match("div.equation"):
-            found[-1:] = [" ".join([*found[-1:], f"… {block.select('a')[0].text}."])]
+            found[-1:] = [" ".join([*found[-1:], f"… {block.select('a')[0].text}"])]
         else:
             found += sentences(block)
     return found
+
+
+def _text(tag: Tag) -> str:
+    return " ".join(tag.text.split())
 
 
 def _entry(page: Page, tag: Tag, kind: str, title: str, names: list[str], text: list[str]) -> Entry:

@@ -1,7 +1,15 @@
-// Small repairs to the theme's pages: the drawers, wide figures, and downloads from a folder.
+// Small repairs to the theme's pages: drawers, formulas, wide figures and downloads.
 
 // On a phone the lists of contents are drawers, which would stay in front of the place chosen
 document.addEventListener("click", ({ target }) => target.closest("dialog a")?.closest("dialog").close());
+
+// The browser gives a Tab stop to whatever could scroll. A formula needs one only if it is cut off
+function chooseTabStops() {
+  const formulas = [...document.querySelectorAll("article .math")];
+  const isCut = formulas.map((box) => box.querySelector("mjx-math")?.offsetWidth > box.clientWidth + 4);
+  formulas.forEach((formula, i) => (formula.tabIndex = isCut[i] ? 0 : -1));
+}
+window.addEventListener("keydown", ({ key }) => key === "Tab" && chooseTabStops());
 
 // A figure that has had to shrink can be shown at its own size, and then scrolls sideways
 for (const image of document.querySelectorAll(".cell_output > img")) {

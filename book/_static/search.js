@@ -22,17 +22,21 @@
       .replace(/(?<=\p{L}{3})(ing|ed|es|e|(?<!s)s)$/u, "")
       .replace(/(?<=\p{L}{2})(\p{L})\1$/u, "$1");
 
+  const stems = new Map(); // the book has few words, and uses each often
+  const knownStem = (word) => stems.get(word) ?? stems.set(word, stem(word)).get(word);
+
   const words = (text) => {
     const plain = text.split(FORMULA).filter((_, i) => i % 2 === 0);
     const all = plain.join(" ").replace(/['’]s\b/g, "").match(WORD) ?? [];
-    return all.filter((word) => !FILLERS.has(word.toLowerCase())).map(stem);
+    return all.filter((word) => !FILLERS.has(word.toLowerCase())).map(knownStem);
   };
 
   const typed = new URLSearchParams(location.search).get("q")?.trim() ?? "";
   const query = words(typed.replace(/^\(([\dAB.]+)\)$/i, "equation $1"));
   const phrase = query.join(" ");
   // The start of a word is enough, but a number must be exact
-  const fits = (word, asked) => word === asked || (/^\D{4}/.test(asked) && word.startsWith(asked));
+  const starts = new Set(query.filter((asked) => /^\D{4}/.test(asked)));
+  const fits = (word, asked) => word === asked || (word.startsWith(asked) && starts.has(asked));
   const found = (among) => query.filter((asked) => among.some((word) => fits(word, asked))).length;
   const hasPhrase = (among) => ` ${among.join(" ")} `.includes(` ${phrase} `);
 
@@ -52,14 +56,15 @@
     if (found(text) < query.length) return +(found(words(entry.code ?? "")) === query.length);
     const counts = query.map((asked) => text.filter((word) => fits(word, asked)).length);
     const often = counts.reduce((sum, count) => sum + count / (count + 1 + text.length / 300), 0);
-    return 1000 + 100 * hasPhrase(text) + often;
+    return 1000 + 100 * hasPhrase(text) + 10 * !entry.page.includes("reference/") + often;
   };
 
   // The sentence with most of the query in it, and the next if it is short
   const excerpt = ({ text, kind }) => {
     const merits = text.map(words).map((sentence) => found(sentence) + hasPhrase(sentence));
     const best = kind === "section" || kind === "exercise" ? merits.indexOf(Math.max(...merits)) : 0;
-    return text.slice(best, best + (text[best]?.length < 160 ? 2 : 1)).join(" ");
+    const isShort = text[best]?.length < 160 && !text[best].includes(" · "); // not a table's row
+    return text.slice(best, best + (isShort ? 2 : 1)).join(" ");
   };
 
   const element = (name, className, ...content) => {

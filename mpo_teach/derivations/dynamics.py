@@ -23,7 +23,7 @@ def follow(policy: Policy, x0: Array, g: Array) -> tuple[Array, Array, Array]:
         u[:, k] = policy(x, g[:, :k])
         # x⁺(k) = x(k) + u(k)
         x_plus[:, k] = x + u[:, k]
-        # (3.1): x(k+1) = G(k+1) x⁺(k)
+        # (3.1): x(k+1) = G(k+1) x⁺(k). Under affine recourse, this is (7.2)
         x = g[:, k] * x_plus[:, k]
         # w(k+1) = 1ᵀx(k+1)
         w[:, k + 1] = x.sum(axis=1)

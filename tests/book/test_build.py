@@ -37,8 +37,9 @@ def chapter(root, code, name="01-trial", tags=()):
         ("import warnings; warnings.warn('Careful')", [], "stderr was found"),
         ("1", ["02-forgotten"], "02-forgotten.html was not built"),
         ("from IPython.display import HTML; HTML('x' * 3_000_000)", [], "the limit is 3 MB"),
+        ("1  # by (1.4)", [], "mentions '(1.4)', but there is no such equation"),
     ],
-    ids=["warning", "missing page", "heavy page"],
+    ids=["warning", "missing page", "heavy page", "missing equation"],
 )
 def test_a_flawed_book_fails_the_build(root, build, code, unlisted, complaint):
     for name in ["01-trial", *unlisted]:

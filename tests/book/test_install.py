@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import venv
+import zipfile
 from urllib.request import urlopen
 
 import pytest
@@ -17,17 +18,14 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def scripts(tmp_path_factory):
-    """Give the folder of commands of a new environment, whose source is gone."""
+def scripts(site, tmp_path_factory):
+    """Give the folder of commands of a new environment, which has the wheel from the site."""
     home = tmp_path_factory.mktemp("wheel")
-    source = checkout(home / "source")
-    run(sys.executable, "-m", "build", cwd=source)  # an sdist, and from that the wheel
-    (wheel,) = source.glob("dist/*.whl")
+    (wheel,) = site.glob("downloads/*.whl")
     venv.create(home / "env", with_pip=True)
     scripts = home / "env" / SCRIPTS
     pins = ["--constraint", ROOT / "requirements.txt"]
     run(scripts / "python", "-m", "pip", "install", "--no-compile", *pins, wheel, cwd=home)
-    source.rename(home / "gone")
     yield scripts
     shutil.rmtree(home / "env")
 
@@ -37,14 +35,28 @@ def execute(scripts, notebooks):
     run(scripts / "jupyter", "execute", *notebooks, cwd=notebooks[0].parent, PATH=path)
 
 
-def test_the_notebooks_are_copied_out_and_a_chapter_runs(scripts, tmp_path):
+def test_the_wheel_that_an_sdist_gives_is_the_sites(site, tmp_path):
+    run(sys.executable, "-m", "build", cwd=checkout(tmp_path))  # an sdist, and from that the wheel
+    (ours,), (sites,) = tmp_path.glob("dist/*.whl"), site.glob("downloads/*.whl")
+    with zipfile.ZipFile(ours) as one, zipfile.ZipFile(sites) as other:
+        assert sorted(one.namelist()) == sorted(other.namelist())
+
+
+def test_downloaded_chapters_run_and_the_zip_file_is_a_readers_folder(scripts, site, tmp_path):
+    shutil.unpack_archive(site / "downloads/mpo-book.zip", tmp_path)
+    assert "Files written: 0." in run(scripts / "mpo-teach", "copy", "mpo-book", cwd=tmp_path)
+    execute(scripts, [tmp_path / "mpo-book" / CHAPTERS[6].name])
+    shutil.copy(site / "_sources/book" / CHAPTERS[0].name, tmp_path)
+    execute(scripts, [tmp_path / CHAPTERS[0].name])
+
+
+def test_the_notebooks_are_copied_out(scripts, tmp_path):
     run(scripts / "mpo-teach", "copy", "mes cours d'été", cwd=tmp_path)
     copy = tmp_path / "mes cours d'été"
     for path in NOTEBOOKS:
         assert (copy / path.name).read_bytes() == path.read_bytes()
     for path in ROOT.glob("book/reference/*.md"):
         assert (copy / "reference" / path.name).read_bytes().decode() == plain_markdown(path)
-    execute(scripts, [copy / CHAPTERS[0].name])
 
 
 def test_student_copies_run_and_hold_no_solution(scripts, tmp_path):

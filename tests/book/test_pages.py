@@ -14,9 +14,8 @@ from tests.book.test_answer_boxes import ANSWERS, SUBMIT, box
 from tests.helpers.browsing import PATIENCE
 from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
-REFERENCE = sorted(ROOT.glob("book/reference/*.md"))
+REFERENCE = sorted([*ROOT.glob("book/reference/*.md"), *ROOT.glob("book/*.md")])
 PHONE = {"width": 360, "height": 740}
-HARMLESS = "'THEBE_JS_URL' has already been declared"  # Jupyter Book writes that script twice
 TYPESET = "window.MathJax?.startup?.promise.then(() => {})"
 # What an explorer shows: its pictures, once they have decoded, and its message
 SHOWN = """async form => {
@@ -39,6 +38,7 @@ class Visit:
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("requestfailed", lambda request: self.errors.append(request.url))
         page.on("pageerror", lambda error: self.errors.append(error.message))
+        page.on("console", lambda line: line.type == "log" or self.errors.append(line.text))
         page.goto(self.file.as_uri())
         # Handles, because a locator searches the whole page again at each use, maths and all
         self.explorers = page.query_selector_all("form.explorer")
@@ -55,7 +55,7 @@ def visit(request, browser, site):
 def test_the_page_is_light_and_asks_nothing_of_the_network(visit):
     assert visit.file.stat().st_size < PAGE_LIMIT
     assert [url for url in visit.requests if not url.startswith(("file:", "data:"))] == []
-    assert [error for error in visit.errors if HARMLESS not in error] == []
+    assert visit.errors == []
 
 
 def test_the_maths_renders(visit):
@@ -106,10 +106,12 @@ def test_each_box_agrees_with_check_and_the_rest_link_to_the_notebook(visit, sit
             said = "There is a hint below." if "Hint: " in verdict.message else verdict.message
             assert text == f"{LOOKS[verdict.status][0]} {said}".strip(), (number, value)
     assert page.locator("form.answer-box").count() == len(numbers)
-    links = page.query_selector_all(".needs-notebook a")
+    links = page.query_selector_all(".needs-notebook a[download]")
     assert len(links) == len(exercises(path)) - len(numbers)
     for link in links:
         assert (site / "book" / link.get_attribute("href")).read_bytes() == path.read_bytes()
+    in_code = [e for e in exercises(path) if e.number not in numbers and not e.is_proof]
+    assert page.locator(".needs-notebook a[href$='running.html#install']").count() >= len(in_code)
     assert "answer = None" not in page.locator("article").text_content()
 
 
@@ -155,13 +157,34 @@ def open_on_a_phone(page, width):
     page.locator("details").evaluate_all("folds => folds.forEach(fold => fold.open = true)")
 
 
-# These two come last, and leave the page as it is: laying it out again takes a second each time
+# These come last, and leave the page as it is: laying it out again takes a second each time
 def test_a_phone_needs_no_sideways_scrolling(visit):
     open_on_a_phone(page := visit.page, PHONE["width"])
     for selector in ("html", "article.bd-article"):
         assert page.locator(selector).evaluate("e => e.scrollWidth - e.clientWidth") <= 1
     for part in page.query_selector_all(".explorer img, .explorer input[type=range]"):
         assert 0.75 * PHONE["width"] < part.bounding_box()["width"] < PHONE["width"]
+
+
+def test_on_a_phone_each_panel_can_be_seen_with_its_controls(visit):
+    open_on_a_phone(visit.page, PHONE["width"])
+    for form in visit.explorers:
+        for panel in form.query_selector_all("img"):
+            panel.evaluate("e => e.scrollIntoView({block: 'end', behavior: 'instant'})")
+            controls, picture = form.query_selector("fieldset").bounding_box(), panel.bounding_box()
+            assert 0 < controls["y"] < controls["y"] + controls["height"] <= picture["y"] + 1
+
+
+def test_on_a_phone_a_figure_that_has_shrunk_can_be_enlarged(visit):
+    open_on_a_phone(page := visit.page, PHONE["width"])
+    for image in page.query_selector_all(".cell_output > img"):
+        own_width, fitted = image.evaluate("i => i.naturalWidth"), image.bounding_box()["width"]
+        if fitted < 0.7 * own_width:
+            image.click()
+            assert image.bounding_box()["width"] >= own_width
+            assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+            page.get_by_text("Fit the figure to the screen").press("Enter")
+            assert image.bounding_box()["width"] == fitted
 
 
 def test_at_most_one_equation_in_ten_runs_off_a_phone(visit):

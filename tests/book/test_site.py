@@ -73,14 +73,77 @@ def test_every_notebook_is_offered_just_as_it_is_stored(site, pages):
         assert (site / "book" / link["href"]).read_bytes() == path.read_bytes()
 
 
-def test_a_click_downloads_the_notebook(browser, hosted):
+@pytest.mark.parametrize("place", ["folder", "prefix"])
+def test_a_click_downloads_the_notebook_the_wheel_or_the_zip_file(browser, site, hosted, place):
+    def download(link):
+        with page.expect_download(timeout=PATIENCE * 1000) as started:
+            link.click()
+        return started.value.suggested_filename, started.value.path().read_bytes()
+
+    base = hosted if place == "prefix" else f"{site.as_uri()}/"
     with browser.new_page() as page:
-        page.goto(f"{hosted}book/{CHAPTERS[0].stem}.html")
+        page.goto(f"{base}book/{CHAPTERS[0].stem}.html")
+        notebook = CHAPTERS[0].name, CHAPTERS[0].read_bytes()
         page.locator(".dropdown-download-buttons > button").click()
-        with page.expect_download(timeout=PATIENCE * 1000) as download:
-            page.locator("a.btn-download-source-button").click()
-        assert download.value.suggested_filename == CHAPTERS[0].name
-        assert download.value.path().read_bytes() == CHAPTERS[0].read_bytes()
+        assert download(page.locator("a.btn-download-source-button")) == notebook
+        assert download(page.get_by_role("link", name="the notebook").first) == notebook
+        page.get_by_role("link", name="Install the library").first.click()
+        (wheel,) = site.glob("downloads/*.whl")
+        expect(page.locator("#install pre").first).to_contain_text(f"pip install {wheel.name}")
+        for file in wheel, site / "downloads/mpo-book.zip":
+            link = page.get_by_role("link", name=file.name)
+            assert download(link) == (file.name, file.read_bytes())
+
+
+def test_the_footer_credits_mathjax_and_the_oil_prices(site, pages):
+    credits = pages[f"book/{CHAPTERS[0].stem}.html"].select_one("footer .credits")
+    licence = site / "book" / credits.find("a", string="Apache License 2.0")["href"]
+    assert "Version 2.0, January 2004" in licence.read_text(encoding="utf-8")
+    assert "MathJax" in credits.text and "Energy Information Administration" in credits.text
+
+
+def test_no_mention_is_left_without_a_link(pages):
+    mention = re.compile(
+        r"(?<![\w)])\(([1-9]\d?|[AB])\.[1-9]\d?\)|\b([Ee]xercises?|Result|Lemma) [\dAB]"
+        r"|\b[Cc]hapter (\d+)|\b[Pp]rimer [AB]\b|\bmpo\.\w"
+    )
+    plain = []
+    for name in (name for name in pages if name.startswith("book/") and "index-of" not in name):
+        for text in pages[name].article.find_all(string=mention):
+            if text.parent.name in ("p", "li", "em", "strong", "td") and not text.find_parent("a"):
+                own = mention.search(text)[3] == chapter_number(Path(name))
+                if not own and "result-title" not in text.parent.get("class", []):
+                    plain.append((name, text))
+            elif text.startswith("mpo.") and text.find_parent("code") and not text.find_parent("a"):
+                plain.append((name, text))
+    assert plain == []
+
+
+def test_a_link_to_a_number_leads_to_what_shows_that_number(pages):
+    count = 0
+    for name, page in pages.items():
+        for link in page.select("a:is(.to-equation, .to-result, .to-exercise, .to-chapter)"):
+            if "place" not in link["class"] and link.text != "next chapter":
+                file, _, anchor = urljoin(name, link["href"]).partition("#")
+                target = pages[file].find(id=anchor) if anchor else pages[file].article.section.h1
+                shown = (target.find(class_=["equation-number", "result-title"]) or target).text
+                number = re.search(r"\b(\d+|[AB])(\.\d+)?\b", link.text)[0]
+                assert re.search(rf"(?<![\d.]){re.escape(number)}(?!\.?\d)", shown), (name, link)
+                count += 1
+    assert count > 500
+
+
+def test_the_glossary_and_the_index_lead_to_each_definition(pages):
+    glossary, index = "book/reference/notation.html", "book/index-of-terms.html"
+    listed = {li.contents[0].rstrip(", "): li for li in pages[index].select(".term-index li")}
+    for row in pages[glossary].select("#glossary tbody tr"):
+        term, _, chapter = row.select("td")
+        address = urljoin(glossary, term.a["href"])
+        file, anchor = address.split("#")
+        assert pages[file].find("dfn", id=anchor) and chapter_number(Path(file)) == chapter.text
+        assert urljoin(index, listed[term.text].a["href"]) == address
+    for path in NOTEBOOKS:
+        assert pages[f"book/{path.stem}.html"].select(".chapter-bar a[href$='#glossary']")
 
 
 @pytest.mark.parametrize("place", ["folder", "prefix"])
@@ -171,3 +234,12 @@ def test_the_pdf_has_pictures_maths_bookmarks_and_true_page_numbers(site, tmp_pa
     for words in (r"Solution on page\s*(\d+)", r"exercise is on page\s*(\d+)"):
         for number, page in zip(numbers, re.findall(words, "\n".join(texts)), strict=True):
             assert f"Exercise {number}:" in texts[int(page) - 1], (number, page)
+
+    index = "\n".join(text for text in texts if re.search(r"^(bootstrap|volatility),", text, re.M))
+    for term, words in [
+        ("bootstrap", "which we met briefly"),
+        ("gross return", "That factor is the"),
+        ("volatility", "is called volatility"),
+    ]:
+        page = int(re.search(rf"\b{term},\s*(\d+)", index)[1])
+        assert words in " ".join(texts[page - 1].split()), (term, page)

@@ -58,3 +58,12 @@ def run_all_cells(page: Page, address: str) -> None:
     page.goto(address)
     page.wait_for_function(KERNEL_IS_IDLE)
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => {})")
+
+
+def open_page(page: Page, site: Path, start: str) -> Page:
+    """Open the page of the web book whose name starts so, and wait for its formulas."""
+    (file,) = site.glob(f"book/{start}*.html")
+    page.set_default_timeout(PATIENCE * 1000)
+    page.goto(file.as_uri())
+    page.evaluate("MathJax.startup.promise.then(() => {})")
+    return page
