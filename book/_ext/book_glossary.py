@@ -81,7 +81,10 @@ def link_uses(page: Page, terms: list[Term]) -> dict[str, int]:
     def first_uses(text: str) -> list[tuple[int, int, Tag]]:
         links = []
         for found in anywhere.finditer(text):
-            term = names[longest_first[(found.lastindex or 1) - 1]]
+            term = names[name := longest_first[(found.lastindex or 1) - 1]]
+            is_a_proper_name = found[0][0].isupper() and name[0].islower()
+            if is_a_proper_name and re.search(r"[a-z] $", text[: found.start()]):
+                continue  # the Dow Jones Utility Average
             if term.page != page.name:
                 uses[term.anchor] += 1
                 if uses[term.anchor] == 1:

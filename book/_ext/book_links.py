@@ -46,6 +46,8 @@ def mark_targets(page: Page) -> None:
     for title in page.body.select("h3"):
         if found := re.match(r"Exercise (\w+\.\d+):", title.text):
             title["id"] = anchor("exercise", found[1])
+    for place, row in enumerate(page.body.select("#symbols tbody tr"), start=1):
+        row["id"] = f"symbol-{place}"
     if page.name == DERIVATIONS:
         for title in page.body.select("h3:has(> code)"):
             title["id"] = f"derivations.{title.select('code')[0].text}"
@@ -122,8 +124,10 @@ def link_names(page: Page, names: Names, source: Path) -> None:
         own = "\n".join(cell.source for cell in read_cells(source) if cell.kind == "code")
     for code in page.body.select("code.literal"):
         written = re.sub(r"(?s)(?<=\w)[(\[].*", "", code.text)
-        defined = rf"^(def |[\w, ]+, )?{re.escape(written)}(\(.*:$|(, \w+)* = )"
-        if written in AMBIGUOUS or re.search(defined, own, re.MULTILINE):
+        # The chapter may have a variable or a function of that name, or call cvxpy's `solve`
+        name = re.escape(written)
+        in_use = rf"^([\w, ]+, )?{name}(, \w+)* = |^def {name}\(|\.{name}\(\)"
+        if written in AMBIGUOUS or re.search(in_use, own, re.MULTILINE):
             continue
         if (place := _look_up(written, names)) and not code.find_parent(["a", "dt", *HEADINGS]):
             code.wrap(link(page, *place, "name"))

@@ -69,13 +69,15 @@ def one_document(site: Path) -> str:
     title = escape(first.select("title")[0].text.rpartition(" — ")[2])
     for link in first.select(".bd-docs-nav ul.bd-sidenav a"):
         link.append(BeautifulSoup(PLACE, "html.parser"))
+    line = f'<li><a href="#solutions">Solutions{PLACE}</a></li>'
+    first.select(".bd-docs-nav li")[-1].insert_before(BeautifulSoup(line, "html.parser"))
     contents = "".join(map(str, first.select(".bd-docs-nav :is(.caption, ul.bd-sidenav)")))
-    contents += f'<p class="caption"><a href="#solutions">Solutions{PLACE}</a></p>'
-    chapters = [_for_paper(page, names[address]) for address, page in book.items()]
+    # The index comes last, so the widths of its numbers cannot move any other page
+    *chapters, index = (_for_paper(page, names[address]) for address, page in book.items())
     solutions = "".join(map(_take_solutions, chapters))
     articles = "".join(map(str, chapters))
     articles += (
-        f'<article class="bd-article" id="solutions"><h1>Solutions</h1>{solutions}</article>'
+        f'<article class="bd-article" id="solutions"><h1>Solutions</h1>{solutions}</article>{index}'
     )
     return (
         f'<!DOCTYPE html><html lang="en" data-theme="light"><head><meta charset="utf-8">'

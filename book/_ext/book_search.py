@@ -1,7 +1,7 @@
 """What the search and the previews know of a page.
 
-An entry is a place that a search can lead to: a section, or a term, result, equation or public name
-within one. A query that equals one of an entry's `names` puts it first: see book/_static/search.js.
+An entry is a place that a search can lead to: a section, or a term, symbol, result, equation or
+name within one. A query that equals one of an entry's `names` puts it first: see search.js.
 """
 
 import copy
@@ -16,7 +16,7 @@ from bs4 import Tag
 Entry = dict[str, Any]
 
 # A solution would give itself away in an excerpt. The rest has entries of its own, or is no prose
-UNREAD = "details, section, dl.py, #glossary table, form, .cell, .highlight, .needs-notebook"
+UNREAD = "details, section, dl.py, :is(#glossary, #symbols) table, form, .cell, .needs-notebook"
 SENTENCE_END = re.compile(r"(?<!\bEq\.)(?<!\beq\.)(?<![ (][A-Z]\.)(?<=[.?!])\s+(?=[A-Z“(]|\\\()")
 
 
@@ -86,7 +86,12 @@ def entries(page: Page) -> Iterator[Entry]:
         names = [f"equation {own}", own, *paper, *(f"equation {p.split()[-1]}" for p in paper)]
         title = ", ".join([f"Equation {own}", *paper])
         entry = _entry(page, row, "equation", title, names, [])
-        yield entry | {"html": str(row.select("div.math")[0])}
+        yield entry | {"html": _with_its_symbols(row)}
+
+    for row in page.body.select("#symbols tbody tr"):
+        symbols, meaning = (_text(cell).rstrip(" †") for cell in row.select("td")[:2])
+        names = [name for tex in re.findall(r"\\\((.*?)\\\)", symbols) for name in _spellings(tex)]
+        yield _entry(page, row, "symbol", symbols, names, [meaning])
 
     for term in page.body.select("dfn"):
         around = sentences(term.find_parent(["p", "tr"]) or term)
@@ -99,6 +104,20 @@ def entries(page: Page) -> Iterator[Entry]:
         names = [short, f"mpo.{short}", str(name["id"]), short.rpartition(".")[2]]
         text = sentences(name.find_next_siblings("dd")[0])
         yield _entry(page, name, "name", f"mpo.{short}", names, text)
+
+
+def _with_its_symbols(row: Tag) -> str:
+    """Return an equation, with the "where ..." that follows it, if there is one."""
+    parts, after = row.select("div.math"), row.find_next_siblings(limit=2)
+    if after and after[0].text.startswith("where") and after[0].text.endswith(","):
+        parts += [after[0], *after[1].select("div.math")]
+    return "".join(map(str, parts))
+
+
+def _spellings(tex: str) -> list[str]:
+    r"""Return what a reader may type for a symbol: "bar g" or "g bar" for \bar g(k)."""
+    words = re.findall(r"[A-Za-z]+", re.sub(r"\(.*|_.*|\\mathrm|(?<=\\)var", "", tex))
+    return [" ".join(words), " ".join(reversed(words))]
 
 
 def _inside(box: Tag) -> str:

@@ -1,13 +1,27 @@
-// Small repairs to the theme's pages: drawers, formulas, wide figures and downloads.
+// Small repairs to the theme's pages: drawers, folds, formulas, wide figures and downloads.
 
 // On a phone the lists of contents are drawers, which would stay in front of the place chosen
-document.addEventListener("click", ({ target }) => target.closest("dialog a")?.closest("dialog").close());
+document.addEventListener("click", ({ target }) => {
+  target.closest("dialog a")?.closest("dialog").close();
+});
+
+// Going back to a page finds its solutions and other folds as they were left
+{
+  const folds = [...document.querySelectorAll("article details")];
+  for (const place of history.state?.open ?? []) folds[place]?.setAttribute("open", "");
+  const remember = () => {
+    const open = folds.flatMap((fold, place) => (fold.open ? [place] : []));
+    history.replaceState({ open }, "");
+  };
+  for (const fold of folds) fold.addEventListener("toggle", remember);
+  window.addEventListener("hashchange", remember);
+}
 
 // The browser gives a Tab stop to whatever could scroll. A formula needs one only if it is cut off
 function chooseTabStops() {
   const formulas = [...document.querySelectorAll("article .math")];
-  const isCut = formulas.map((box) => box.querySelector("mjx-math")?.offsetWidth > box.clientWidth + 4);
-  formulas.forEach((formula, i) => (formula.tabIndex = isCut[i] ? 0 : -1));
+  const excess = formulas.map((box) => box.querySelector("mjx-math")?.offsetWidth - box.clientWidth);
+  formulas.forEach((box, i) => (box.tabIndex = excess[i] > 4 ? 0 : -1));
 }
 window.addEventListener("keydown", ({ key }) => key === "Tab" && chooseTabStops());
 

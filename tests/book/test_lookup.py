@@ -51,6 +51,22 @@ def test_each_kind_of_link_brings_its_target_into_view(desk, site, start, words,
     expect(desk.locator(":target")).to_be_in_viewport(**SOON)
 
 
+def test_a_word_that_is_used_in_another_sense_is_no_link(desk, site):
+    for start, word in ("A-", "solve"), ("02", "solve"), ("09", "Utility"):
+        article = open_page(desk, site, start).locator("article")
+        expect(article).to_contain_text(word)
+        assert word not in article.locator("a").all_text_contents()
+
+
+def test_going_back_finds_a_solution_still_open(desk, site):
+    fold = open_page(desk, site, "11").locator("details:has(a.to-equation[href^='08'])").first
+    fold.locator("summary").click()
+    fold.get_by_role("link", name="(8.3)").click()
+    desk.wait_for_url("**/08-*")
+    desk.go_back()
+    expect(fold.get_by_role("link", name="(8.3)")).to_be_in_viewport(**SOON)
+
+
 def test_a_mention_of_a_chapter_opens_it(desk, site):
     open_page(desk, site, "16").locator("a.to-chapter", has_text="chapter 12").first.click()
     expect(desk.locator("article section h1")).to_contain_text("12. How far", **SOON)
@@ -143,6 +159,12 @@ def test_the_last_exercise_of_each_chapter_is_found_by_its_number(desk, site):
         ("(7.3)", "07", "equation-7-3", "paper eq. 9"),
         ("eq. 12", "07", "equation-7-6", "carried"),
         ("solve_sampled", "reference/api", "mpo_teach.solve_sampled", "Fit the best policy"),
+        ("Θ", "reference/notation", "symbol-", "reaction"),
+        ("g bar", "reference/notation", "symbol-", "mean gain"),
+        ("eficient frontier", "02", "term-efficient-frontier", "The least risk for each target"),
+        ("time inconsistency", "16", "term-time-inconsistent", "A goal with this defect"),
+        ("what does long-only mean", "02", "term-long-only", "no short selling"),
+        ("exercise 4.2 hint", "04", "exercise-4-2", "Exercise 4.2:"),
         ("thermostat", "05", "open-loop-and-closed-loop", "an oven with a thermostat"),
     ],
 )
@@ -161,6 +183,6 @@ def test_the_first_hit_is_the_place_and_excerpts_show_no_tex(
 
 
 def test_a_query_stays_text_and_a_miss_is_said(desk, site):
-    assert search(desk, site, query := r"<img src=zzz> \(qqq\)").count() == 0
+    assert search(desk, site, query := r"<qz zq=zzz> \(qqq\)").count() == 0
     expect(desk.locator("#search-status")).to_contain_text(f"Nothing was found for “{query}”")
     assert desk.locator("#search-status :not(a)").count() == 0

@@ -7,9 +7,11 @@ import re
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from unicodedata import normalize
 from urllib.parse import unquote, urljoin, urlsplit
 
 import pytest
+from book_glossary import pattern, read_terms
 from book_pdf import one_document, print_pdf
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect
@@ -18,7 +20,7 @@ from pypdf import PdfReader
 import mpo_teach as mpo
 from mpo_teach.classroom.book import chapter_number, exercises
 from tests.helpers.browsing import PATIENCE
-from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, cells, tagged
+from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 PREFIX = "/some%20course/2nd/"
 
@@ -198,8 +200,8 @@ def test_no_docstring_is_misread_as_markup(pages):
 @pytest.mark.slow
 def test_on_paper_solutions_are_at_the_back_frames_show_and_links_stay_inside(site, pages):
     paper = BeautifulSoup(one_document(site), "html.parser")
-    *chapters, back = paper.select("article")
-    assert len(chapters) == sum(name.startswith("book/") for name in pages)
+    *chapters, back, index = paper.select("article")
+    assert len([*chapters, index]) == sum(name.startswith("book/") for name in pages)
     assert not [s for s in paper.select("summary") if s.text == "Solution"]
     headings = [heading.text.partition(":")[0] for heading in back.select("h3")]
     assert headings == [f"Exercise {e.number}" for path in NOTEBOOKS for e in exercises(path)]
@@ -225,7 +227,7 @@ def test_the_pdf_has_pictures_maths_bookmarks_and_true_page_numbers(site, tmp_pa
     assert b"MathJax" in pdf and b"/Outlines" in pdf
 
     # Read the numbers off the printed pages, and look there
-    texts = [page.extract_text() for page in PdfReader(io.BytesIO(pdf)).pages]
+    texts = [normalize("NFKC", page.extract_text()) for page in PdfReader(io.BytesIO(pdf)).pages]
     for path in CHAPTERS:
         label = chapter_number(path)
         page = int(re.search(rf"^{label}\. .* (\d+)$", texts[0], re.M)[1])
@@ -235,11 +237,9 @@ def test_the_pdf_has_pictures_maths_bookmarks_and_true_page_numbers(site, tmp_pa
         for number, page in zip(numbers, re.findall(words, "\n".join(texts)), strict=True):
             assert f"Exercise {number}:" in texts[int(page) - 1], (number, page)
 
-    index = "\n".join(text for text in texts if re.search(r"^(bootstrap|volatility),", text, re.M))
-    for term, words in [
-        ("bootstrap", "which we met briefly"),
-        ("gross return", "That factor is the"),
-        ("volatility", "is called volatility"),
-    ]:
-        page = int(re.search(rf"\b{term},\s*(\d+)", index)[1])
-        assert words in " ".join(texts[page - 1].split()), (term, page)
+    index = "\n".join(texts[int(re.search(r"^Index (\d+)$", texts[0], re.M)[1]) - 1 :])
+    for term in read_terms(ROOT):
+        name = term.names[0].replace("'", "’")
+        page = int(re.search(rf"^{name},\s*(\d+)", index, re.M)[1])
+        words = " ".join(texts[page - 1].split()).replace("- ", "-")
+        assert any(re.search(pattern(each), words) for each in term.names), (name, page)
