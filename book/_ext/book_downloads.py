@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,6 @@ from hatchling.builders.wheel import WheelBuilder
 from sphinx.application import Sphinx
 
 from mpo_teach.classroom.book import NOTEBOOKS
-from mpo_teach.classroom.course.copies import copy_book
 
 FOLDER = "downloads"
 PAGE = "book/reference/running"  # offers the files, wherever it names one as code
@@ -37,7 +38,9 @@ def write_files(app: Sphinx, error: Exception | None) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     next(WheelBuilder(str(root)).build(directory=str(folder), versions=["standard"]))
     with tempfile.TemporaryDirectory() as scratch:
-        copy_book(Path(scratch, BOOK))
+        # In a process of its own, since Sphinx has altered the signatures that the API page shows
+        command = [sys.executable, "-m", "mpo_teach", "copy", BOOK]
+        subprocess.run(command, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
         shutil.make_archive(str(folder / BOOK), "zip", scratch)
     # In a site that was opened from a folder, a link cannot save a notebook, but a script can
     for path in root.glob(f"book/{NOTEBOOKS}"):

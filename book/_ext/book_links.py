@@ -126,7 +126,7 @@ def link_names(page: Page, names: Names, source: Path) -> None:
         written = re.sub(r"(?s)(?<=\w)[(\[].*", "", code.text)
         # The chapter may have a variable or a function of that name, or call cvxpy's `solve`
         name = re.escape(written)
-        in_use = rf"^([\w, ]+, )?{name}(, \w+)* = |^def {name}\(|\.{name}\(\)"
+        in_use = rf"^([\w, ]+, )?{name}(, \w+)* = |^def {name}\(|\.{name}\(solver="
         if written in AMBIGUOUS or re.search(in_use, own, re.MULTILINE):
             continue
         if (place := _look_up(written, names)) and not code.find_parent(["a", "dt", *HEADINGS]):

@@ -177,8 +177,7 @@ def test_the_first_hit_is_the_place_and_excerpts_show_no_tex(
     )
     expect(hits.first).to_contain_text(excerpt)
     expect(desk.locator("#search-results .math:not(:has(mjx-container))")).to_have_count(0, **SOON)
-    # The page for authors shows TeX on purpose
-    assert "\\" not in "".join(hits.filter(has_not_text="Contributing").all_inner_texts())
+    assert "\\" not in "".join(hits.all_inner_texts())
     assert desk.locator("mjx-merror").count() == 0
 
 
