@@ -7,6 +7,7 @@ and again with them in their places.
 """
 
 import io
+import re
 import shutil
 import sys
 import tempfile
@@ -63,7 +64,8 @@ def one_document(site: Path) -> str:
                     tag[attribute] = f"#{names[file]}-{fragment}"
         for tag in page.select("head link[rel=stylesheet], head script"):
             if tag.name == "link" or "mathjax" in str(tag).lower():
-                head[str(tag)] = None
+                # `make page` adds a checksum to MathJax's address, and two copies would never start
+                head[re.sub(r"\?v=\w+", "", str(tag))] = None
 
     first = next(iter(book.values()))
     title = escape(first.select("title")[0].text.rpartition(" — ")[2])

@@ -202,6 +202,9 @@ def test_on_paper_solutions_are_at_the_back_frames_show_and_links_stay_inside(si
     paper = BeautifulSoup(one_document(site), "html.parser")
     *chapters, back, index = paper.select("article")
     assert len([*chapters, index]) == sum(name.startswith("book/") for name in pages)
+    assert [tag["src"].rpartition("/")[2] for tag in paper.select("script[src]")] == [
+        "tex-chtml.js"
+    ]
     assert not [s for s in paper.select("summary") if s.text == "Solution"]
     headings = [heading.text.partition(":")[0] for heading in back.select("h3")]
     assert headings == [f"Exercise {e.number}" for path in NOTEBOOKS for e in exercises(path)]
