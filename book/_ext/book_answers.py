@@ -1,15 +1,15 @@
 """Turn a chapter's exercise cells, which need a kernel, into what a web page can offer."""
 
 import json
-import re
 from html import escape
+from pathlib import Path
 
 import numpy as np
 from nbformat import NotebookNode, v4
 
+from mpo_teach.classroom.book import Exercise, exercises
 from mpo_teach.classroom.exercises import LOOKS, Key, describe, key_of, outcomes
 
-EXERCISE = re.compile(r"^### Exercise (\w+\.\d+):", re.MULTILINE)
 HOW = (  # by the number of the answer's dimensions
     "A number or a fraction, such as 0.25 or 1/4.",
     "Numbers or fractions with commas between them, such as 0.5, 1/4.",
@@ -17,21 +17,15 @@ HOW = (  # by the number of the answer's dimensions
 )
 
 
-def for_the_web(cells: list[NotebookNode], name: str) -> list[NotebookNode]:
+def for_the_web(cells: list[NotebookNode], path: Path) -> list[NotebookNode]:
     """Drop the cells that only a notebook needs, and put a box or a note before each solution."""
-    kept, number, starter = [], "", ""
+    kept, in_order = [], iter(exercises(path))
     for cell in cells:
         tags = cell.metadata.get("tags", [])
-        if "colab" in tags:
+        if "colab" in tags or "exercise" in tags:
             continue
-        if "exercise" in tags:
-            starter += cell.source
-            continue
-        if found := EXERCISE.search(cell.source):
-            number = found[1]
         if "solution" in tags:
-            kept.append(v4.new_markdown_cell(_offer(number, starter, name)))
-            starter = ""
+            kept.append(v4.new_markdown_cell(_offer(next(in_order), path.name)))
         kept.append(cell)
     return kept
 
@@ -65,15 +59,16 @@ def answer_box(number: str, key: Key) -> str:
     )
 
 
-def _offer(number: str, starter: str, name: str) -> str:
-    key: Key = key_of(number) if "mpo.check(" in starter else {}
+def _offer(exercise: Exercise, name: str) -> str:
+    number = exercise.number
+    key: Key = key_of(number) if exercise.is_checked else {}
     if "value" in key:
         return answer_box(number, key)
     link = f'<a href="../_sources/book/{name}" download>the notebook</a>'
     why = "which checks your function" if key else "which has room for your work"
     how = '<a href="reference/running.html#install">Install the library</a> to run it.'
     needs = f"{link}, {why}. {how}"
-    if starter.startswith("*"):  # a Markdown cell, for a proof
+    if exercise.starter.startswith("*"):  # a Markdown cell, for a proof
         needs = f"paper, or {link}."
     return (
         f'<div class="needs-notebook" data-exercise="{number}"><p>This one needs {needs}</p>'

@@ -77,16 +77,16 @@ def run_notebook(path: Path, timeout: int) -> str:
                     f"{path.name} shows a widget, which cannot work without a kernel. "
                     f"Use mpo.explorer, or tag this cell remove-output:\n{cell.source}"
                 )
-    return as_a_page(notebook, path.name)
+    return as_a_page(notebook, path)
 
 
-def as_a_page(notebook: nbformat.NotebookNode, name: str) -> str:
+def as_a_page(notebook: nbformat.NotebookNode, path: Path) -> str:
     """Return a notebook as the web shows it, marked so that Sphinx does not run it."""
     for cell in notebook.cells:
         if "explorer" in cell.metadata.get("tags", []):
             # Fold the drawing code away, so that the controls follow the question about them
             cell.metadata.tags.append("hide-input")
-    notebook.cells = for_the_web(notebook.cells, name)
+    notebook.cells = for_the_web(notebook.cells, path)
     notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"
     return nbformat.writes(notebook)
 
@@ -157,7 +157,7 @@ class Build:
         if name in self.runs:
             source[0] = self.runs[name].result()
         elif (path := Path(app.env.doc2path(name))).suffix == ".ipynb":
-            source[0] = as_a_page(nbformat.read(path, as_version=4), path.name)
+            source[0] = as_a_page(nbformat.read(path, as_version=4), path)
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:
         """Refuse a site with a page that is missing or too heavy, and stamp a good one."""

@@ -15,13 +15,13 @@ from sphinx.application import Sphinx
 from mpo_teach.classroom.book import NOTEBOOKS
 
 FOLDER = "downloads"
-PAGE = "book/reference/running"  # offers the files, wherever it names one as code
+RUNNING = "book/reference/running"  # offers the files, wherever it names one as code
 BOOK = "mpo-book"  # the folder in the zip file, and the one that `mpo-teach lab` opens
 
 
 def offer_files(app: Sphinx, name: str, template: str, context: dict, tree: Any) -> None:
     """Turn the names of the wheel and the zip file into links to them."""
-    if name == PAGE:
+    if name == RUNNING:
         body = html(context["body"])
         for code in body.select("code.literal"):
             if code.text.endswith((".whl", ".zip")) and " " not in code.text:
@@ -32,7 +32,7 @@ def offer_files(app: Sphinx, name: str, template: str, context: dict, tree: Any)
 
 def write_files(app: Sphinx, error: Exception | None) -> None:
     """Build the wheel, and pack the folder that `mpo-teach copy` would write."""
-    if error or app.builder.name != "html" or PAGE not in app.env.found_docs:
+    if error or app.builder.name != "html" or RUNNING not in app.env.found_docs:
         return
     root, folder = Path(app.srcdir), Path(app.outdir) / FOLDER
     shutil.rmtree(folder, ignore_errors=True)

@@ -13,6 +13,7 @@ from typing import Any
 
 import book_glossary as glossary
 import book_links as links
+from book_downloads import RUNNING
 from book_html import Page, heading, html
 from book_numbers import faults, targets
 from book_search import Entry, entries
@@ -37,7 +38,7 @@ def chapter_bar(page: Page) -> None:
     ways += [
         f'<a href="{page.address(glossary.GLOSSARY, "glossary")}">Glossary</a>',
         f'<a href="{page.address(INDEX)}">Index</a>',
-        f'<a href="{page.address("book/reference/running", "install")}">Run the code</a>',
+        f'<a href="{page.address(RUNNING, "install")}">Run the code</a>',
     ]
     bar = f'<nav class="chapter-bar" aria-label="Shortcuts">{" ".join(ways)}</nav>'
     page.body.select("h1")[0].insert_after(html(bar))
@@ -53,6 +54,13 @@ class Lookup:
         self.targets = targets(self.root)
         self.terms = glossary.read_terms(self.root)
         self.records = Path(app.doctreedir) / "lookup"
+        self.names: links.Names = {}
+
+    def collect_names(self, app: Sphinx, env: Any) -> None:
+        """Find the library's public names, once the API page has been read."""
+        objects = env.domaindata["py"]["objects"]
+        documented = [name for name, found in objects.items() if not found.aliased]
+        self.names = links.public_names(self.root, documented)
 
     def edit(self, app: Sphinx, name: str, template: str, context: dict, tree: Any) -> None:
         """Add the anchors and links to a page, and record what the other steps need of it."""
@@ -65,10 +73,7 @@ class Lookup:
         if name == glossary.GLOSSARY:
             record["meanings"] = glossary.link_glossary(page, self.terms)
         links.link_numbers(page, self.targets)
-        documented = [
-            n for n, found in app.env.domaindata["py"]["objects"].items() if not found.aliased
-        ]
-        links.link_names(page, links.public_names(self.root, documented), source)
+        links.link_names(page, self.names, source)
         if source.suffix == ".ipynb":
             record["uses"] = glossary.link_uses(page, self.terms)
             chapter_bar(page)
@@ -160,6 +165,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the steps with Sphinx."""
     lookup = Lookup(app)
     app.set_html_assets_policy("always")  # any page may have to show a formula
+    app.connect("env-updated", lookup.collect_names)
     app.connect("html-page-context", lookup.edit)
     app.connect("build-finished", lookup.finish)
     return {"parallel_read_safe": False}

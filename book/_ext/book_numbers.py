@@ -67,9 +67,8 @@ def _markdown(notebook: Path) -> str:
     return "\n\n".join(cell.source for cell in read_cells(notebook) if cell.kind == "markdown")
 
 
-def _numbered(notebook: Path) -> dict[str, list[str]]:
+def _numbered(text: str) -> dict[str, list[str]]:
     """Return the labels of a chapter's equations and results, in the order of the page."""
-    text = _markdown(notebook)
     return {
         "equation": [label for label, _ in TAG.findall(text)],
         "result": [label for label, _ in TITLE.findall(text)],
@@ -80,10 +79,10 @@ def targets(root: Path) -> Targets:
     """Return everything in the book that can be mentioned by number."""
     found: Targets = {}
     for path in sorted(root.glob(f"book/{NOTEBOOKS}")):
-        own = _numbered(path) | {"chapter": [chapter_number(path)]}
+        text = _markdown(path)
+        own = _numbered(text) | {"chapter": [chapter_number(path)]}
         own["exercise"] = [exercise.number for exercise in exercises(path)]
         found |= {(kind, n): Target(kind, n, path) for kind in own for n in own[kind]}
-        text = _markdown(path)
         found |= {("paper", n): found["equation", label] for label, n in TAG.findall(text) if n}
         found |= {("lemma", n): found["result", label] for label, n in TITLE.findall(text) if n}
     return found
@@ -150,10 +149,10 @@ def faults(root: Path) -> list[str]:
     """Return a line for everything that is wrong with the book's numbers."""
     found = []
     for path in sorted(root.glob(f"book/{NOTEBOOKS}")):
-        for kind, labels in _numbered(path).items():
+        text, new = _markdown(path), f"{chapter_number(path)}.new"
+        for kind, labels in _numbered(text).items():
             if labels != _in_order(path, labels):
                 found.append(f"{path.name} has the {kind}s {', '.join(labels)}. Run make numbers.")
-        text, new = _markdown(path), f"{chapter_number(path)}.new"
         for box in BOX.findall(text):
             if not TITLE.match(box) or not all(map(TAG.search, DISPLAY.findall(box))):
                 found.append(
@@ -173,7 +172,7 @@ def renumber(root: Path) -> list[Path]:
     """Number each chapter's equations and results in order, and return the files that changed."""
     new = {}
     for path in root.glob(f"book/{NOTEBOOKS}"):
-        for kind, labels in _numbered(path).items():
+        for kind, labels in _numbered(_markdown(path)).items():
             for label, number in zip(labels, _in_order(path, labels), strict=True):
                 if (kind, label) in new:
                     sys.exit(f"There is more than one {kind} {label}. Call the new one .new2.")
