@@ -40,6 +40,7 @@ def test_the_wheel_that_an_sdist_gives_is_the_sites(site, tmp_path):
     (ours,), (sites,) = tmp_path.glob("dist/*.whl"), site.glob("downloads/*.whl")
     with zipfile.ZipFile(ours) as one, zipfile.ZipFile(sites) as other:
         assert sorted(one.namelist()) == sorted(other.namelist())
+        assert [name for name in one.namelist() if one.read(name) != other.read(name)] == []
 
 
 def test_downloaded_chapters_run_and_the_zip_file_is_a_readers_folder(scripts, site, tmp_path):
@@ -50,13 +51,14 @@ def test_downloaded_chapters_run_and_the_zip_file_is_a_readers_folder(scripts, s
     execute(scripts, [tmp_path / CHAPTERS[0].name])
 
 
-def test_the_notebooks_are_copied_out(scripts, tmp_path):
+def test_the_notebooks_are_copied_out_and_a_chapter_runs(scripts, tmp_path):
     run(scripts / "mpo-teach", "copy", "mes cours d'été", cwd=tmp_path)
     copy = tmp_path / "mes cours d'été"
     for path in NOTEBOOKS:
         assert (copy / path.name).read_bytes() == path.read_bytes()
     for path in ROOT.glob("book/reference/*.md"):
         assert (copy / "reference" / path.name).read_bytes().decode() == plain_markdown(path)
+    execute(scripts, [copy / CHAPTERS[0].name])
 
 
 def test_student_copies_run_and_hold_no_solution(scripts, tmp_path):

@@ -8,7 +8,7 @@ from book_glossary import read_terms
 from playwright.sync_api import expect
 
 from mpo_teach.classroom.book import exercises
-from tests.helpers.browsing import PATIENCE, open_page
+from tests.helpers.browsing import PATIENCE, TYPESET, open_page
 from tests.helpers.chapters import CHAPTERS, ROOT
 
 PHONE = {"viewport": {"width": 390, "height": 760}, "has_touch": True}
@@ -46,7 +46,7 @@ def phone(browser):
 def test_each_kind_of_link_brings_its_target_into_view(desk, site, start, words, file, shown):
     open_page(desk, site, start).locator("article a").get_by_text(words, exact=True).first.click()
     desk.wait_for_url(re.compile(f"/{file}[^/]*#"))
-    desk.evaluate("MathJax.startup.promise.then(() => {})")  # the formulas move what is below them
+    desk.evaluate(TYPESET)  # the formulas move what is below them
     expect(desk.locator(":target")).to_contain_text(shown)
     expect(desk.locator(":target")).to_be_in_viewport(**SOON)
 

@@ -11,12 +11,11 @@ import mpo_teach as mpo
 from mpo_teach.classroom.book import exercises
 from mpo_teach.classroom.exercises import LOOKS, outcomes
 from tests.book.test_answer_boxes import ANSWERS, SUBMIT, box
-from tests.helpers.browsing import PATIENCE
+from tests.helpers.browsing import PATIENCE, TYPESET
 from tests.helpers.chapters import CHAPTERS, NOTEBOOKS, ROOT, cells, tagged
 
 REFERENCE = sorted([*ROOT.glob("book/reference/*.md"), *ROOT.glob("book/*.md")])
 PHONE = {"width": 360, "height": 740}
-TYPESET = "window.MathJax?.startup?.promise.then(() => {})"
 # What an explorer shows: its pictures, once they have decoded, and its message
 SHOWN = """async form => {
     const images = [...form.querySelectorAll("img")];

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from mpo_teach.classroom.book import exercises
 from tests.book.test_answer_boxes import box
-from tests.helpers.browsing import open_page
+from tests.helpers.browsing import TYPESET, open_page
 from tests.helpers.chapters import CHAPTERS
 
 TOTAL = len(exercises(CHAPTERS[0]))
@@ -48,7 +48,7 @@ def test_answers_verdicts_and_ticks_survive_a_reload_and_a_link_and_stay_text(pa
     open_page(page, site, "reference/notation")
     expect(page.locator("a[data-done]")).to_have_attribute("data-done", f"2/{TOTAL}")
     page.go_back()
-    page.evaluate("MathJax.startup.promise.then(() => {})")
+    page.evaluate(TYPESET)
     expect_done(page, 2)
     expect(box(page, "1.1")).to_have_value("9/10")
     expect(verdict(page, "1.1")).to_have_text("✓ Right.")

@@ -16,6 +16,7 @@ CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
 # The same engine without a window, which needs about a third less work for each page
 LIGHTEST = shutil.which("chromium-headless-shell") or CHROMIUM
 
+TYPESET = "MathJax.startup.promise.then(() => {})"
 KERNEL_IS_IDLE = (
     "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
 )
@@ -65,5 +66,5 @@ def open_page(page: Page, site: Path, start: str) -> Page:
     (file,) = site.glob(f"book/{start}*.html")
     page.set_default_timeout(PATIENCE * 1000)
     page.goto(file.as_uri())
-    page.evaluate("MathJax.startup.promise.then(() => {})")
+    page.evaluate(TYPESET)
     return page
