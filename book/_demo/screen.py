@@ -65,7 +65,7 @@ class Screen(widgets.VBox):
 def _what_happened(game: Game) -> str:
     if not game.played:
         return (
-            f"<p>Turn {STAKE} into <b>{game.goal:.0f} on average</b>, with little spread. You may "
+            f"<p>Turn {STAKE} into <b>a mean of {game.goal:.0f}</b>, with little variance. You may "
             f"not borrow or go short. Your fair opponent is <b>{FAIR}</b>, the best policy under "
             "that constraint. The other two may borrow.</p>"
         )
@@ -84,7 +84,7 @@ def _what_comes(game: Game) -> str:
     if game.is_over:
         return (
             "<p><b>One draw proves little.</b> Whoever is ahead may only have been lucky, and the "
-            "aim was a steady result, not the highest. Who does best over many years?</p>"
+            "goal was a steady result, not the highest. Who does best over many years?</p>"
         )
     k = game.played
     mean, spread = game.market.mean_gain[k] - 1, game.market.volatility[k]
@@ -104,6 +104,6 @@ def _verdict(game: Game) -> str:
     return (
         f"<table><thead><tr><th>{DRAWS:,} new draws<th>mean wealth<th>standard deviation"
         f"<th>1 in 20 ends below<th>ever short<tbody>{rows}</table>"
-        f"<p>{CLASS} repeats its four mixes, and never reacts. In theory they give {mean:.1f} ± "
+        f"<p>{CLASS} repeats its weights, and never reacts. In theory they give {mean:.1f} ± "
         f"{own:.1f}. For the same mean, the best policy that never borrows gives ± {rival:.1f}.</p>"
     )

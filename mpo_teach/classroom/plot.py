@@ -105,11 +105,11 @@ def fan(simulation: Simulation, ax: Axes | None = None, *, name: str = "Affine r
     inputs.check_type(simulation, "simulation", Simulation, "the result of simulate")
     ax, w, p = _axes(ax), simulation.wealth, simulation.probabilities
     times, ink = np.arange(w.shape[1]), color(name)
-    for share, alpha in (0.9, 0.18), (0.5, 0.35):
-        levels = [0.5 - share / 2, 0.5 + share / 2]
+    for coverage, alpha in (0.9, 0.18), (0.5, 0.35):
+        levels = [0.5 - coverage / 2, 0.5 + coverage / 2]
         low, high = np.quantile(w, levels, axis=0, weights=p, method="inverted_cdf")
         ax.fill_between(
-            times, low, high, color=ink, alpha=alpha, lw=0, label=f"{share:.0%} of paths"
+            times, low, high, color=ink, alpha=alpha, lw=0, label=f"{coverage:.0%} of paths"
         )
     ax.plot(times, p @ w, color=ink, label="mean")
     ax.locator_params(axis="x", integer=True)
@@ -147,7 +147,7 @@ def weights(run: Backtest, ax: Axes | None = None) -> Axes:
     lengths = np.diff(table.index.append(run.wealth.index[-1:]))
     stack(ax, table.index, table.to_numpy(), list(table.columns), width=0.9 * lengths, align="edge")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(ylabel="share of wealth")
+    ax.set(ylabel="weight")
     return _dated(ax)
 
 

@@ -35,8 +35,9 @@ def estimate_market(
 ) -> Market:
     """Estimate a market whose periods are all alike, from a table of prices.
 
-    Take the mean μ and the sample covariance C (divisor N - 1) of the gains from row to row. If
-    rows are independent, h of them compound to ḡ = μʰ and Σ = (C + μμᵀ)ʰ - ḡḡᵀ, entry by entry.
+    Take the mean ḡ_day and the sample covariance Σ_day (divisor N - 1) of the gains from row to
+    row. If rows are independent, D of them compound, entry by entry, to ḡ = ḡ_day^D and
+    Σ = (Σ_day + ḡ_day ḡ_dayᵀ)^D - ḡḡᵀ.
 
     Parameters
     ----------

@@ -85,7 +85,7 @@ def regime_switching(
         gains are lognormal.
     stay : float, or one for each regime
         The chance, below 1, that a regime lasts another period; otherwise the next is any other.
-        The first regime is drawn from the long-run shares.
+        The first regime is drawn from the stationary distribution.
     """
     if not isinstance(markets, Sequence) or len(markets) < 2:
         raise InputError("markets must be a list of at least two Markets, one for each regime.")
@@ -98,7 +98,7 @@ def regime_switching(
         raise InputError(f"stay must be a chance from 0 to below 1; got {stay}.")
     rng = inputs.generator(seed)
     regime = np.empty((N, T), dtype=int)
-    length = 1 / (1 - p)  # a regime's long-run share is in proportion to its mean length
+    length = 1 / (1 - p)  # a regime's stationary probability is proportional to its mean length
     regime[:, 0] = rng.choice(count, N, p=length / length.sum())
     for k in range(1, T):
         leaves = rng.random(N) >= p[regime[:, k - 1]]

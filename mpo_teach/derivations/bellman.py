@@ -15,13 +15,13 @@ Value = Callable[[Array], Array]  # wealths → the loss, or the least expected 
 
 
 def backward(loss: Value, T: int, step: Callable[[int, Any], tuple[Any, Any]]) -> list:
-    """Return each time's decision rule. `step(k, V)` turns V_{k+1} into V_k and that of time k."""
+    """Return the policy of each time. `step(k, V)` turns V_{k+1} into V_k and the policy at k."""
     # V_T(w) = loss(w)
     V = loss
     policy: list = []
     for k in reversed(range(T)):
-        V, rule = step(k, V)
-        policy.insert(0, rule)
+        V, decision = step(k, V)
+        policy.insert(0, decision)
     return policy
 
 

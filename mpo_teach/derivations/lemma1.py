@@ -1,6 +1,6 @@
-"""Lemma 1, chapter 6: under any policy (6.1), w(k) = ψ(k)ᵀ[1; V], so the best solves a convex QP.
+"""Lemma 1, chapter 6: under any policy (6.1), w(k) = ψ(k)ᵀ[1; v], so the best solves a convex QP.
 
-V holds the coefficient vectors vᵢ(j), n numbers each, end to end: by time j, then by feature i.
+The vector v stacks the coefficient vectors vᵢ(j), n numbers each: by time j, then by feature i.
 Wealth at time k involves only those before k, so ψ(k) stops there and grows longer with k.
 Here g holds paths of gains, shape (N, T, n), and f[j] the features of time j, shape (N, m).
 """
@@ -30,7 +30,7 @@ def trade(f: Array, v: Array) -> Array:
 
 
 def psi(x0: Array, f: list[Array], g: Array, k: int) -> Array:
-    """Return ψ(k), a row for each path: what multiplies each entry of [1; V] in w(k)."""
+    """Return ψ(k), a row for each path: what multiplies each entry of [1; v] in w(k)."""
     phi = compounded(g[:, :k])
     # (3.3) with (6.1): w(k) = φ(1,k)ᵀx(0) + Σⱼ Σᵢ fᵢ(j-1) φ(j,k)ᵀ vᵢ(j-1)
     columns = [phi[1] @ x0]
@@ -51,16 +51,16 @@ def averages(rows: Array, p: Array) -> tuple[Array, Array]:
 
 
 def quadratic_form(cov_psi: list[Array], gamma: Array) -> Array:
-    """Return H, with J = [1; V]ᵀ H [1; V], given cov ψ(1), ..., cov ψ(T)."""
+    """Return H, with J = [1; v]ᵀ H [1; v], given cov ψ(1), ..., cov ψ(T)."""
     H = np.zeros(cov_psi[-1].shape)
     for weight, cov in zip(gamma, cov_psi, strict=True):
-        # (4.4): J = Σₖ γ(k) var w(k), where var w(k) = [1; V]ᵀ cov ψ(k) [1; V]
+        # (4.4): J = Σₖ γ(k) var w(k), where var w(k) = [1; v]ᵀ cov ψ(k) [1; v]
         H[: len(cov), : len(cov)] += weight * cov
     return H
 
 
 def mean_holdings(x0: Array, psi_bar: Array) -> Array:
-    """Return the matrix X, with x̄(k) = X [1; V], given ψ̄(k): the mean of (3.2), asset by asset."""
+    """Return the matrix X, with x̄(k) = X [1; v], given ψ̄(k): the mean of (3.2), asset by asset."""
     # After its first entry, ψ̄(k) has a block E fᵢ(j-1) φ(j,k) for each vector vᵢ(j-1)
     blocks = psi_bar[1:].reshape(-1, len(x0))
     # The first feature is the constant, so the first block is E φ(1,k), by which x(0) grows too
@@ -74,12 +74,12 @@ def best_coefficients(x0: Array, psi_bar: Array, H: Array, Phi: float) -> Array:
     import cvxpy as cp
 
     n = len(x0)
-    V = cp.Variable(((len(H) - 1) // n, n))
-    # z = [1; V]. cp.vec puts the rows of the variable end to end
-    z = cp.hstack([1, cp.vec(V, order="C")])
+    v = cp.Variable(((len(H) - 1) // n, n))
+    # z = [1; v]. cp.vec puts the rows of the variable end to end
+    z = cp.hstack([1, cp.vec(v, order="C")])
     # J = zᵀHz. H is a sum of covariance matrices, so it is positive semidefinite and J is convex
     J = cp.quad_form(z, cp.psd_wrap(H))
     # 1ᵀvᵢ(j) = 0, so that the trades sum to 0 on every path; and w̄(T) = ψ̄(T)ᵀz ≥ Φ w(0)
-    constraints = [cp.sum(V, axis=1) == 0, psi_bar @ z >= Phi * x0.sum()]
+    constraints = [cp.sum(v, axis=1) == 0, psi_bar @ z >= Phi * x0.sum()]
     cp.Problem(cp.Minimize(J), constraints).solve(solver=cp.CLARABEL)
-    return V.value
+    return v.value

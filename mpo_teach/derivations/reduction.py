@@ -40,7 +40,7 @@ def best_plan(w0: float, g: Array, Sigma: Array, price: Array, Phi: float) -> Ar
     y = cp.Variable(g.shape)
     w, J, constraints = w0, 0, [y >= 0]
     for k in range(len(g)):
-        # (11.2): the period's variance, times its multiplier: price(k+1) y(k)ᵀ Σ(k+1) y(k)
+        # (11.2): the period's variance, times its multiplier: s(k+1) y(k)ᵀ Σ(k+1) y(k)
         J += price[k] * cp.quad_form(y[k], Sigma[k])
         # Each period invests what the one before is expected to leave: 1ᵀy(k) = ḡ(k)ᵀy(k-1)
         constraints += [cp.sum(y[k]) == w]
@@ -81,26 +81,29 @@ def reactions(a: Parking, g: Array, y: Array) -> dict[tuple[int, int], Array]:
 def memory_prices(
     g: Array, Sigma: Array, S: Array, gamma: Array, memory: int, least: Least = markowitz.least
 ) -> tuple[Array, Parking]:
-    """Chapter 12: return the multipliers p and the hedge portfolios of (12.2), with this memory."""
+    """Chapter 12: return the multipliers s and the hedge portfolios of (12.2), with this memory.
+
+    With full memory, the multipliers are the chapter's s_full(k).
+    """
     T = len(g)
     price, hedges = np.empty(T), {}
     for i in range(1, T):
         # Surprise i may be moved at the times i, ..., last
         last = min(i + memory - 1, T - 1)
-        # Once `last` has reached T-1 it stays there, so later surprises reuse the same a and p
+        # Once `last` has reached T-1 it stays there, so later surprises reuse the same a and s
         if i == 1 or i + memory - 1 <= T - 1:
-            a, p = {}, {}
+            a, s = {}, {}
             # At its last time a surprise is hedged for good, as in chapter 11
-            a[last], p[last] = least(S[last - 1])
+            a[last], s[last] = least(S[last - 1])
             for k in range(last - 1, i - 1, -1):
-                # p(k) = least(γ(k) 11ᵀ + S(k+1) ⊙ Σ(k+1) + p(k+1) ḡ(k+1) ḡ(k+1)ᵀ)
+                # s(k) = least(γ(k) 11ᵀ + S(k+1) ⊙ Σ(k+1) + s(k+1) ḡ(k+1) ḡ(k+1)ᵀ)
                 # S[k] is S(k+1), and adding γ(k) to every entry adds γ(k) 11ᵀ
-                cost = gamma[k - 1] + S[k] * Sigma[k] + p[k + 1] * np.outer(g[k], g[k])
-                a[k], p[k] = least(cost)
-        # The multiplier of period i is the p(i) of its own surprise
-        price[i - 1] = p[i]
+                cost = gamma[k - 1] + S[k] * Sigma[k] + s[k + 1] * np.outer(g[k], g[k])
+                a[k], s[k] = least(cost)
+        # The multiplier of period i is the s(i) of its own surprise
+        price[i - 1] = s[i]
         hedges.update({(k, i): a[k] for k in range(i, last + 1)})
-    # p(T) = γ(T)
+    # s(T) = γ(T)
     price[-1] = gamma[-1]
     return price, hedges
 

@@ -26,8 +26,11 @@ def value_at_risk(loss: Array, p: Array, tail: float) -> float:
 
 
 def tail_losses(loss: Array, a: float, tail: float) -> Array:
-    """Return what each path adds to F(a). The least F is the CVaR, where a is the value at risk."""
-    # (17.1): F(a) = a + E max(loss - a, 0) / tail
+    """Return what each path adds to f(t), where the threshold t is the argument `a`.
+
+    The minimum of f is the CVaR, and it is attained where t is the value at risk.
+    """
+    # (17.1): f(t) = t + E max(loss - t, 0) / tail
     return a + np.maximum(loss - a, 0) / tail
 
 
@@ -40,17 +43,17 @@ def shortfall(w: Any, p: Array, level: float) -> Any:
 
 
 def cvar(loss: Any, p: Array, tail: float) -> Any:
-    """Return F(a) for cvxpy, with a as one more variable, so that minimising gives the CVaR."""
+    """Return f(t) for cvxpy, with the threshold t as one more variable. Its minimum is the CVaR."""
     import cvxpy as cp
 
-    a = cp.Variable()
-    # F(a) = a + Σ p max(loss - a, 0) / tail
-    return a + p @ cp.pos(loss - a) / tail
+    t = cp.Variable()
+    # f(t) = t + Σ p max(loss - t, 0) / tail
+    return t + p @ cp.pos(loss - t) / tail
 
 
 def costs(u: Any, charged: Any, rate: float) -> Any:
-    """Return the cost on each path for cvxpy, given the trades u, shape (N, n)."""
+    """Return the transaction cost on each path for cvxpy, given the trades u, shape (N, n)."""
     import cvxpy as cp
 
-    # rate · Σᵢ |uᵢ|, over every asset but cash
+    # τ Σᵢ |uᵢ|, over every asset but cash, where τ is the rate
     return rate * cp.sum(cp.abs(u[:, np.flatnonzero(charged)]), axis=1)

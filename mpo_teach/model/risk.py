@@ -95,7 +95,7 @@ class CVaR(Measure):
     """Conditional value at risk, also called expected shortfall.
 
     It is the mean of the loss w(0) + Σ c(k) - w(T) over the worst outcomes, in money. It is
-    negative if even those outcomes make a profit on average.
+    negative if even those outcomes have a mean profit.
 
     Parameters
     ----------

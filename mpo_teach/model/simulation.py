@@ -231,8 +231,8 @@ def evaluate(
     -------
     DataFrame
         Rows "expected final wealth", "risk" (or "expected utility") and, if they are counted,
-        "share breaking a rule". Columns "claimed" (in sample), "measured" (out of sample) and
-        "standard error".
+        "share breaking a rule", the fraction of paths that violate a constraint. Columns "claimed"
+        (in sample), "measured" (out of sample) and "standard error".
 
     Examples
     --------

@@ -33,7 +33,7 @@ class Solution(ShownAsTable):
         E x⁺(k), after trading.
     measure : Variance, Shortfall or CVaR
     cost_rate : float
-        The transaction cost that all these figures allow for.
+        The rate of transaction cost that all these figures allow for.
     on_paths : bool
         Whether the constraints on single times were imposed almost surely, that is, on every path
         that the solver was given. Otherwise they hold in expectation.
@@ -105,7 +105,7 @@ class Solution(ShownAsTable):
         over = f" over {horizon(market)}" if market.period_length else ""
         text = f"{self.name}{over}: {self._score()}, expected final wealth {final:.6g}{costs}."
         if required_wealth(self.problem) is not None and not self.target_binds:
-            text += " The target does not bind: the safest plan already beats it."
+            text += " The target does not bind: the minimum-risk policy already exceeds it."
         return text
 
     def _score(self) -> str:
@@ -119,8 +119,8 @@ class SampledSolution(Solution):
     Attributes
     ----------
     quadratic_form : square array
-        H = Σ γ(k) cov ψ(k), so that J = [1; V]ᵀ H [1; V]. V stacks the policy's coefficients by
-        time, then feature, then asset; with `solve_sampled`'s centred features.
+        H = Σ γ(k) cov ψ(k), so that J = [1; v]ᵀ H [1; v], where v stacks the policy's coefficients
+        by time, then feature, then asset; with `solve_sampled`'s centred features.
     parameters : int
         How many numbers were free to fit, once the budget and redundant features are removed.
     """

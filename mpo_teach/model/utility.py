@@ -23,14 +23,14 @@ UTILITY = "utility must map an array of wealths to one number each, as np.log an
 
 @dataclass(frozen=True)
 class PowerUtility:
-    """U(w) = w^(1-ρ) / (1-ρ), or log w at ρ = 1: constant relative risk aversion (CRRA).
+    """U(w) = w^(1-α) / (1-α), or log w at α = 1: constant relative risk aversion (CRRA).
 
     A debt scores -inf. Pass it to `solve_dynamic` as `utility`, or call it on wealths.
 
     Parameters
     ----------
     risk_aversion : float
-        ρ, above 0. Values from 1 to 10 are usual.
+        α, above 0. Values from 1 to 10 are usual.
 
     Examples
     --------
@@ -41,14 +41,14 @@ class PowerUtility:
     risk_aversion: float
 
     def __post_init__(self) -> None:
-        rho = vars(self)["risk_aversion"] = inputs.number(self.risk_aversion, "risk_aversion")
-        if rho <= 0:
-            raise InputError(f"{self}: give the ρ of w^(1-ρ) / (1-ρ), above 0, such as 3.")
+        alpha = vars(self)["risk_aversion"] = inputs.number(self.risk_aversion, "risk_aversion")
+        if alpha <= 0:
+            raise InputError(f"{self}: give the α of w^(1-α) / (1-α), above 0, such as 3.")
 
     def __call__(self, wealth: Any) -> Array:
-        w, rho = inputs.numbers(wealth, "wealth", infinite=True, copy=False), self.risk_aversion
+        w, alpha = inputs.numbers(wealth, "wealth", infinite=True, copy=False), self.risk_aversion
         with np.errstate(all="ignore"):
-            values = np.log(w) if rho == 1 else abs(w) ** (1 - rho) / (1 - rho)
+            values = np.log(w) if alpha == 1 else abs(w) ** (1 - alpha) / (1 - alpha)
         return np.where(w < 0, -np.inf, values)[()]
 
 
@@ -84,7 +84,7 @@ def recognise(loss: Value, typical: float) -> Hara | None:
         # Both are -exp(-a z) / a, where z is wealth or else its logarithm
         if isinstance(utility, Power):
             w = np.r_[first, second, utility.floor + sizes[sizes > 1e-5 * abs(utility.floor)]]
-            z, a = np.log((w - utility.floor) / (first - utility.floor)), utility.rho - 1
+            z, a = np.log((w - utility.floor) / (first - utility.floor)), utility.alpha - 1
         else:
             far = sizes[sizes > 1e-3 / utility.a]
             z = w = np.r_[first, second, -far[::-1], far]

@@ -38,7 +38,7 @@ CLARABEL_SETTINGS: dict[str, Any] = {
     "max_iter": 200,
     "direct_solve_method": "qdldl",
     "verbose": False,
-    "tol_infeas_rel": 1e-12,  # at its default, a plan with high leverage passes for infeasible
+    "tol_infeas_rel": 1e-12,  # at its default, a highly leveraged optimum passes for infeasible
     "iterative_refinement_max_iter": 50,
     "iterative_refinement_stop_ratio": 1.1,
     **dict.fromkeys(TOLERANCES, 1e-12),

@@ -43,22 +43,22 @@ class Exponential(NamedTuple):
 
 
 class Power(NamedTuple):
-    """U(y) = (y - floor)^(1-ρ) / (1-ρ), or the logarithm at ρ = 1."""
+    """U(y) = (y - floor)^(1-α) / (1-α), or the logarithm at α = 1."""
 
-    rho: float
+    alpha: float
     floor: float = 0.0
 
     def equivalent(self, y: Array, p: Array) -> tuple[Array, Array]:
         """Return M and π for each row of y."""
-        # U is an exponential utility of log(y - floor), with a = ρ - 1
+        # U is an exponential utility of log(y - floor), with a = α - 1
         surplus = (y - self.floor).clip(TINY)
-        log, weights = Exponential(self.rho - 1).equivalent(np.log(surplus), p)
+        log, weights = Exponential(self.alpha - 1).equivalent(np.log(surplus), p)
         M = np.exp(log)
         return self.floor + M, weights * M[..., None] / surplus
 
     def aversion(self, y: Array) -> Array:
         """Return A(y)."""
-        return self.rho / (y - self.floor).clip(TINY)
+        return self.alpha / (y - self.floor).clip(TINY)
 
 
 Hara = Exponential | Power

@@ -7,9 +7,9 @@ that stands for the risk measure and the target (dynamic_embedding.py).
 
 Power utility needs no grid if the problem is homothetic: no cash flow after time 0, and constraints
 on weights alone. V_k is then affine in U, so the policy is myopic (Samuelson, 1969). Its
-weights s(k) are the best for one period, and the certainty equivalents multiply:
+weights ν(k) are the best for one period, and the certainty equivalents multiply:
 
-    U⁻¹(E U(w(T))) = (w(0) + c(0)) Πₖ U⁻¹(E U(g(k+1)ᵀs(k))).
+    U⁻¹(E U(w(T))) = (w(0) + c(0)) Πₖ U⁻¹(E U(g(k+1)ᵀν(k))).
 """
 
 from collections.abc import Callable
@@ -62,9 +62,11 @@ def solve_dynamic(
 ) -> DynamicSolution:
     """Find the best policy that keeps the constraints on every path, by dynamic programming.
 
-    The periods are independent and trading is free, so the policy depends on wealth alone. There
-    is one exception to the constraints. If withdrawals use up the wealth of somebody who may not
-    go short, the debt is held in the market's cash asset, or else in its least volatile one.
+    The periods are independent and there are no transaction costs, so the policy depends on wealth
+    alone. There is one exception to the constraints. If withdrawals use up the wealth of somebody
+    who may not go short, the debt is held in the market's cash asset, or else in its least volatile
+    one. Such a problem is not convex jointly in wealth and holdings, so the embedding that handles
+    variance may miss some efficient points. Its policy still has the least variance for its mean.
 
     Parameters
     ----------
@@ -76,6 +78,7 @@ def solve_dynamic(
     probabilities : array of shape (m,), optional
         Those of your outcomes. By default all are equally likely.
     risk : Variance() or Shortfall(below)
+        The variance, or the target semivariance, of final wealth.
     utility : callable, optional
         Maximise the mean of `PowerUtility(risk_aversion)`, or of any concave function of an array
         of final wealths, in money. It takes the place of both the risk and the target. Wealth stays
@@ -151,7 +154,7 @@ def _for_utility(
 def _without_shortfall(
     problem: Problem, measure: Measure, outcomes: Outcomes, lognormal: bool
 ) -> DynamicSolution | None:
-    """If some policy has no shortfall on any path and meets the target, return the richest."""
+    """Of the policies that meet the target with zero semivariance, return the highest in mean."""
     if not isinstance(measure, Shortfall):
         return None
     floor = Floor(measure.below / money_unit(problem), lognormal)
@@ -161,7 +164,7 @@ def _without_shortfall(
         return None
     try:
         solution = search.solve()
-    except SolverError:  # the mean has no limit, but the cautious policy has no shortfall either
+    except SolverError:  # the mean is unbounded, but the cautious policy has zero semivariance too
         solution = search.read(next(search.induction.simple_policies()))
     goal = required_wealth(problem)
     if goal is not None and solution.expected_wealth[-1] < goal:
@@ -186,14 +189,14 @@ def _warn_of_ruin(problem: Problem, floor: Floor) -> None:
 
 
 def _warn_of_small_debts(solution: DynamicSolution) -> None:
-    """A square makes a small shortfall nearly free, so the best policy may seek one on purpose."""
+    """Semivariance hardly penalises a small debt, so the best policy may run one on purpose."""
     measure, chance = solution.measure, solution.chance_of_debt
     withdrawal = -solution.problem.cash_flows.min()
     if isinstance(measure, Shortfall) and solution.risk**0.5 < withdrawal and chance > 0.5:
         cushion = max(measure.below, 0) + 2 * withdrawal
         warn(
-            f"This policy ends in debt with a chance of {chance:.0%}. {measure} counts the square "
-            "of a shortfall, so it prefers a small debt on most paths to a large one on a few. To "
+            f"This policy ends in debt with a chance of {chance:.0%}. {measure} squares the gap to "
+            "its level, so it prefers a small debt on most paths to a large one on a few. To "
             f"make debt rarer, ask for a cushion, such as Shortfall({cushion:g}), or for a "
             "higher target_wealth, and compare each solution's chance_of_debt."
         )
@@ -264,7 +267,7 @@ def _myopic(
     for k, (limits, _) in enumerate(holding_constraints(problem)):
         tick(f"the weights of time {k}")
         A = np.vstack([solvency(g[:, k], 0, risky[k])[0], limits])
-        A[: len(p)] += KEPT * (utility.rho >= 1)
+        A[: len(p)] += KEPT * (utility.alpha >= 1)
         starts = [x for x in (*weights[:k][-1:], safe[k]) if (A @ x).max() <= 1e-15]
         x = starts[0] if starts else _feasible(A, len(p))
         if x is None:

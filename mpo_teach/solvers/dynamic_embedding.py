@@ -6,6 +6,10 @@
 
 The bliss point b, or the multiplier λ, is the `parameter`. A root search sets it so that the mean
 meets the target. Between searches the grids are refined, until the Bellman residual is small.
+
+The embedding reaches every efficient point only if the problem is convex jointly in wealth and
+holdings, which fails for a saver who may run into debt and then holds no stock. The policy for any
+b still has the least variance for its own mean.
 """
 
 import numpy as np
@@ -59,7 +63,7 @@ class Search:
         self.size = max(typical, self.centre)
         self.slope, self.variance = 0.3, isinstance(measure, Variance)
         self.parameter = 1.25 * self.centre if self.variance else 0.2 * self.size
-        # λ stays above 0, or nothing would choose among the policies that have no shortfall
+        # λ stays above 0, or nothing would choose among the policies with zero semivariance
         self.ends = (-FAR if self.variance else 1e-7) * self.size, FAR * self.size / 10
 
     def solve(self) -> DynamicSolution:
@@ -91,12 +95,12 @@ class Search:
             or self.induction.w0 + first.flow > first.grid[0] + 1e-9
         ):
             return None
-        safest = next(self.induction.simple_policies())
-        if safest.reached[-1][0].min() > self.utility.floor + 1e-9:  # a saver with nothing as yet
+        cautious = next(self.induction.simple_policies())
+        if cautious.reached[-1][0].min() > self.utility.floor + 1e-9:  # a saver with nothing as yet
             return None
-        if self.utility.rho >= 1:
+        if self.utility.alpha >= 1:
             raise conflict(self.problem, Floor(self.utility.floor))
-        return safest
+        return cautious
 
     def loss(self, parameter: float) -> bellman.Value:
         """Return the loss of final wealth."""

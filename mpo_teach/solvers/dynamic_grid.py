@@ -78,10 +78,10 @@ class Stage:
     grid: Array  # the totals to start with
 
     def simple(self, totals: Array) -> tuple[Array, Array]:
-        """Return allowed holdings near to all in the safe asset, and to all in a high mean."""
-        safest = self.towards(straight(totals, *self.feasible), np.outer(totals, self.safe))
+        """Return feasible holdings near the least volatile asset, and near the highest in mean."""
+        cautious = self.towards(straight(totals, *self.feasible), np.outer(totals, self.safe))
         best = np.eye(len(self.safe))[self.g.mean(axis=0).argmax()]
-        return safest, self.towards(safest, np.outer(totals, best))
+        return cautious, self.towards(cautious, np.outer(totals, best))
 
     def towards(self, x: Array, goal: Array) -> Array:
         """Move each row of allowed holdings straight towards its goal, until a constraint binds."""
@@ -358,10 +358,10 @@ class Induction:
         return Forward(policy, [*reached, (w, q)], np.array(holdings))
 
     def simple_policies(self) -> Iterator[Forward]:
-        """Follow the safest holdings, those of the highest mean, and half of each."""
+        """Follow the least volatile asset, the one with the highest mean, and half of each."""
         ends = [stage.simple(grid) for stage, grid in zip(self.stages, self.grids, strict=False)]
         for t in 0, 0.5, 1:
-            yield self.follow([(1 - t) * safest + t * boldest for safest, boldest in ends])
+            yield self.follow([(1 - t) * cautious + t * bold for cautious, bold in ends])
 
     def audit(self) -> Audit:
         """Test Bellman's equation where the latest policy goes."""

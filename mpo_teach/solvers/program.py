@@ -99,7 +99,7 @@ class Program(ABC):
 
     @cached_property
     def top(self) -> float:
-        """The highest level of the target row. Raises if the constraints admit no plan at all."""
+        """The highest level of the target row. Raises if the constraints are infeasible."""
         value = self.minimise(None)
         if value is None:
             raise SolverError(NO_ANSWER)
@@ -122,7 +122,7 @@ class Program(ABC):
                 needed = others
         flows = " and the cash flows" if self.problem.cash_flows.any() else ""
         return (
-            f"No plan satisfies {' and '.join(map(repr, needed))} together with the budget{flows}. "
+            f"No policy satisfies {' and '.join(map(repr, needed))} along with the budget{flows}. "
             "Loosen these bounds."
         )
 
@@ -245,7 +245,7 @@ def _check_relaxation(
     if broken:
         raise InputError(
             "With costs, a constraint that more cash can break is not convex, and here the best "
-            "plan would keep it only by throwing money away. Take the upper limit off cash and "
+            "policy would keep it only by throwing money away. Take the upper limit off cash and "
             "the lower limits off the weights of other assets, or raise the target."
         )
 
@@ -256,7 +256,7 @@ def refuse_cones(problem: Problem, solver: str) -> None:
         if constraint.conic:
             raise InputError(
                 f"{solver} cannot impose {constraint}, which rests on the closed-form moments of "
-                "decision rule (7.1). Remove it, or use solve."
+                "policy (7.1). Remove it, or use solve."
             )
 
 

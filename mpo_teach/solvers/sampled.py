@@ -1,8 +1,8 @@
 """Linear decision rules by sample average approximation: Lemma 1.
 
 Under a policy u(k) = Σᵢ fᵢ(k) vᵢ(k), with any features f of the past, wealth on every path is
-affine in the coefficients V: w(k) = ψ(k)ᵀ[1; V]. So with averages over N paths in place of
-expectations, the best V solves a convex program.
+affine in the coefficients v: w(k) = ψ(k)ᵀ[1; v]. So with averages over N paths in place of
+expectations, the best v solves a convex program.
 
 This file takes the paths in. sampled_qp.py minimises variance, which needs only the moments of ψ.
 sampled_tails.py takes over where single paths matter.

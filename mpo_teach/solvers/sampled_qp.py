@@ -1,9 +1,9 @@
 """The quadratic program of Lemma 1, from sample moments:
 
-    minimise [1; V]ᵀ H [1; V],  H = Σₖ γ(k) cov ψ(k),  subject to linear constraints on V.
+    minimise [1; v]ᵀ H [1; v],  H = Σₖ γ(k) cov ψ(k),  subject to linear constraints on v.
 
 The moments are accumulated a chunk of paths at a time. The QP is solved in whitened variables ξ,
-with [1; V] = lift · [1; ξ]. In V it is singular wherever features are collinear, and badly scaled
+with [1; v] = lift · [1; ξ]. In v it is singular wherever features are collinear, and badly scaled
 wherever one is small. Whitening removes both faults, and builds in the budget on every path.
 """
 
@@ -115,7 +115,7 @@ def average(problem: Problem, basis: Basis, chunks: Iterator[tuple[Array, Array]
 
 
 def whitened(features: list[RunningMoments], centre: list[Array], flows: Array, n: int) -> Array:
-    """Return the matrix that maps [1; ξ] to [1; V], given each time's features and cash flow."""
+    """Return the matrix that maps [1; ξ] to [1; v], given each time's features and cash flow."""
     swaps = null_space(np.ones((1, n)))  # trades that sum to 0
     free, fixed = [], []
     for f, middle, c in zip(features, centre, flows, strict=True):
@@ -174,7 +174,7 @@ class Coefficients:
         n, unit, psi = len(problem.initial), money_unit(problem), self.averages.psi
         v = self.lift @ np.concatenate([[1], self.xi.value[1:]]) * unit
         sizes = [len(p.mean) for p in psi]
-        # var w(k) = [1; V]ᵀ cov ψ(k) [1; V], over the parameters in use by then
+        # var w(k) = [1; v]ᵀ cov ψ(k) [1; v], over the parameters in use by then
         later = [v[:size] @ p.covariance @ v[:size] for size, p in zip(sizes, psi, strict=True)]
         variance = np.array([0, *later]).clip(0)
         coefficients = [V.reshape(-1, n) for V in np.split(v, [1, *sizes[:-1]])[1:]]
@@ -215,10 +215,10 @@ def _as_affine(policy: BasisPolicy) -> AffinePolicy:
     market = policy.market
     n = len(market.assets)
     nominal, reactions = [], {}
-    for k, V in enumerate(policy.coefficients):
+    for k, v in enumerate(policy.coefficients):
         # ū(k) is the trade when every gain has been as expected
         nominal.append(policy(np.zeros((1, n)), market.mean_gain[None, :k])[0])
-        for age, block in enumerate(V[1:].reshape(-1, n, n)[::-1]):
+        for age, block in enumerate(v[1:].reshape(-1, n, n)[::-1]):
             reactions[k, k - age] = block.T
     return AffinePolicy(
         market, nominal, reactions, made_for=policy.made_for, pays_from_cash=policy.pays_from_cash

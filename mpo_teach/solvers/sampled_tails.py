@@ -165,7 +165,7 @@ class PathProgram(Program):
         return paid
 
     def _by_time(self, V: Array) -> list[Array]:
-        """Cut [1; V], or a matrix that gives it, into a block (m, n, ...) for each time."""
+        """Cut [1; v], or a matrix that gives it, into a block (m, n, ...) for each time."""
         ends = np.cumsum([1, *(f.shape[1] * len(self.charged) for f in self.f)])
         return [v.reshape(-1, len(self.charged), *V.shape[1:]) for v in np.split(V, ends[:-1])[1:]]
 

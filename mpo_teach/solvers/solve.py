@@ -127,7 +127,7 @@ def prepare(problem: Problem, family: Family, method: str = "auto") -> Program:
         cause = f"{cones[0]} needs the literal form, which" if cones else "The literal form"
         remedy = "remove the constraint" if cones else "use method='auto'"
         raise InputError(
-            f"{cause} is written for decision rule (7.1) and cannot describe {family}. "
+            f"{cause} is written for policy (7.1) and cannot describe {family}. "
             f"Use AffineRecourse(memory=1) or OpenLoop(), or {remedy}."
         )
     remedy = "Use fewer assets or periods, or the reduced form (with no chance or turnover limit)."

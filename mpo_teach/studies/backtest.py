@@ -88,7 +88,7 @@ def backtest(
     horizons : int, optional
         How many horizons to run one after another. By default, as many as fit.
     target : float
-        Each horizon aims at this gain on the wealth at its start.
+        The mean gain that each horizon requires on the wealth at its start.
     family, damping, fallback, weight_update
         As in `ShrinkingHorizon`.
     constraints, risk_weights
@@ -103,7 +103,7 @@ def backtest(
     cash_rate : float, Series or None
         The yearly return on cash, fixed or by date. None leaves cash out.
     cost_rate : float
-        As in `simulate`. The plans do not foresee the costs.
+        As in `simulate`. The optimisation ignores these transaction costs.
     estimator : callable, optional
         It gets the latest `lookback + 1` rows of prices, and returns `(mean_gain, covariance)`
         for one period, or a `Market`, without cash. The default is that of `estimate_market`.
@@ -112,8 +112,8 @@ def backtest(
     name : str, optional
         What tables and plots call the run. By default, the name of the family.
     aim : float, optional
-        As in `ShrinkingHorizon`, a gain on the wealth at the start of each horizon. By default
-        only the final risk then counts. The `target` still serves the benchmark.
+        A fixed bliss point, as in `ShrinkingHorizon`: a gain on the wealth at the start of each
+        horizon. By default only the final risk then counts. `target` still serves the benchmark.
 
     Examples
     --------
@@ -187,7 +187,7 @@ class Backtest(ShownAsTable):
         A row a decision. "target asked" and "target used" are gains on that day's wealth, to the
         end of the horizon; "fell back" says that the first was out of reach, and "held" that no
         target was feasible. "turnover" and "cost" are fractions of that day's wealth. With `aim`,
-        the target asked is that bliss point, and the target used is the nearest plan's mean.
+        the target asked is that bliss point, and the target used is the solution's mean.
     asset_values : DataFrame
         What 1 put in each asset at the start was worth.
     """
@@ -313,7 +313,7 @@ class Walk:
         return plan
 
     def myopic(self, step: int, x: Array, *_: Any) -> tuple[float | None, Decision]:
-        """Plan for one period only."""
+        """Optimise over one period only."""
         problem, T = self.scheme.problem, self.scheme.market.periods
         now = carried(problem, slice(step % T, step % T + 1), 1.0)
         market = self.history.market(step, 1)

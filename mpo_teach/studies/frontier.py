@@ -189,7 +189,7 @@ def _default_targets(program: Program) -> Array:
     high = program.max_target()
     if high == np.inf:
         means, _ = alone(problem)
-        # With short selling, the minimum-variance plan may beat every single asset
+        # With short selling, the minimum-variance policy may beat every single asset
         high = means.max() if means.max() > low + 1e-9 else low + np.ptp(means)
     spread = high - low > 1e-9 * abs(high)
     return inputs.read_only(np.linspace(low, high, POINTS) if spread else np.array([high]))
@@ -251,8 +251,9 @@ def with_best_sharpe(program: Program, riskless_gain: float | None) -> Solution:
     best = peak(lambda target: sharpe(target) * (1 + tilt * (target - low)), low, high)
     if best - low > 1e3 * _step(program.problem) and program.max_target() == np.inf:
         raise InputError(
-            "The Sharpe ratio rises without end along this frontier, since the safest plan expects "
-            "no more than the riskless gain. Lower riskless_gain, or limit short selling."
+            "The Sharpe ratio rises without end along this frontier, since the minimum-variance "
+            "policy expects no more than the riskless gain. Lower riskless_gain, or limit short "
+            "selling."
         )
     return program.solve(best)
 

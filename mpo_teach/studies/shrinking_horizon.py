@@ -44,8 +44,8 @@ class Decision(NamedTuple):
 class ShrinkingHorizon:
     """Shrinking-horizon model predictive control, in a known market: a policy for `simulate`.
 
-    At time k it re-optimises over the periods that are left, from its holdings, still aiming
-    at the original final wealth. Only the first trade is made, and that trade is not random, so
+    At time k it re-optimises over the periods that are left, from its holdings, with the same
+    target for final wealth. Only the first trade is made, and that trade is not random, so
     it keeps the constraints of its time on every path. Where no target is feasible, or no wealth is
     left, it makes no trade.
 
@@ -53,19 +53,19 @@ class ShrinkingHorizon:
     ----------
     problem : Problem
     family : OpenLoop(), AffineRecourse(memory) or WealthFeedback()
-        What each plan assumes about the later trades.
+        The policy class that each optimisation assumes for the later trades.
     damping : float
-        η. When the target is out of reach, aim at this fraction of the best that is possible.
+        η. When the target is out of reach, ask for this fraction of the highest feasible one.
     fallback : "gain" or "return"
         What η damps: the gain, η Φ_ub, as the paper prints; or the return, 1 + η (Φ_ub - 1).
     weight_update : "corrected" or "printed"
         How a passed period's risk weight goes to the rest. The printed formula does not keep
         their sum.
     aim : float, optional
-        A fixed bliss point b in place of the target, and in its unit: a gain, or money. Each plan
-        is the efficient one with the least J + (b - E w(T))². No b is out of reach and no
-        weight moves, so `damping`, `fallback` and `weight_update` are idle. The mean comes out well
-        below b.
+        A fixed bliss point b in place of the target, and in its unit: a gain, or money. Each step
+        takes the efficient policy with the least J + (b - E w(T))². No b is out of reach and no
+        risk weight moves, so `damping`, `fallback` and `weight_update` have no effect. The mean
+        comes out well below b.
 
     Examples
     --------
@@ -94,7 +94,9 @@ class ShrinkingHorizon:
             vars(self)["aim"] = inputs.number(self.aim, "aim")
             _warn_of_odd_aim(self.problem, self.aim)
             if not self.problem.risk_weights[-1]:
-                raise InputError("An aim is for final wealth. Give the last risk weight a value.")
+                raise InputError(
+                    "aim is a bliss point for final wealth. Give the last risk weight a value."
+                )
 
     @property
     def market(self) -> Market:
@@ -166,7 +168,7 @@ def remaining_program(
 
 
 def decide(policy: ShrinkingHorizon, program: Program, goal: float | None) -> Decision:
-    """Plan for what is left of the bliss point, or of the target."""
+    """Re-optimise for the fixed bliss point, or for the fixed target."""
     if policy.aim is None or goal is None:
         return meet(policy, program, goal)
     unit, solve = target_unit(program.problem), cache(program.solve)

@@ -27,7 +27,7 @@ KINDS = "exponential", "power", "log"
 @dataclass
 class Case:
     kind: str
-    aversion: float  # a, for each unit of the initial wealth, or ρ
+    aversion: float  # a, for each unit of the initial wealth, or α
     method: str
     wealth: float
     flows: np.ndarray  # in units of the initial wealth, as are all amounts in this file

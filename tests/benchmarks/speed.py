@@ -284,7 +284,7 @@ mpo.solve_sampled(problem, gains, risk=mpo.CVaR(), on_paths=True)
     megabytes = process_megabytes(code)
     accuracy = f"risks differ by {abs(ours.risk / theirs - 1):.0e}; "
     accuracy += f"100,000 paths peak at {megabytes:.0f} MB, of 1,000 allowed"
-    row = "CVaR with rules on 10,000 paths", "every path in plain cvxpy", *times
+    row = "CVaR with constraints on 10,000 paths", "every path in plain cvxpy", *times
     yield report(*row, faster=10, accuracy=accuracy, holds=megabytes < 1000)
 
 

@@ -13,7 +13,7 @@ FAMILIES = [
     mpo.AffineRecourse(99),
     mpo.WealthFeedback(),
 ]
-# Where a target lies: 0 is the mean of the safest plan, and 1 the top of the frontier
+# Where a target lies: 0 is the mean of the minimum-variance policy, and 1 the top of the frontier
 PLACES = {
     "no target": None,
     "below the bottom": -0.2,

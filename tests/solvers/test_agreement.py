@@ -58,7 +58,7 @@ def test_a_tree_serves_as_paths():
     ],
 )
 def test_every_solver_names_a_bound_that_the_budget_cannot_meet(solve):
-    with pytest.raises(mpo.InfeasibleError, match=r"No plan satisfies HoldingBounds\(lower=0.45"):
+    with pytest.raises(mpo.InfeasibleError, match=r"No policy satisfies HoldingBounds\(lower=0.45"):
         solve(replace(PAPER, constraints=[*PAPER.constraints, mpo.HoldingBounds(lower=0.45)]))
 
 

@@ -47,9 +47,9 @@ GAME = Demo(
     name="game",
     chapter="The game",
     title="Can the class beat the policies?",
-    question="You have 100 in cash, and want 115 on average after four quarters, with as little "
-    "spread as you can. In each quarter the class divides its wealth among equity, bonds and cash. "
-    "Three policies invest beside you, on the same random gains.\n\n"
+    question="You have 100 in cash, and want a mean of 115 after four quarters, with as little "
+    "variance as you can. In each quarter the class divides its wealth among equity, bonds and "
+    "cash. Three policies invest beside you, on the same random gains.\n\n"
     "**Predict first.** After a bad quarter, should you hold more equity, less, or the same?",
     setup=("import screen",),
     shown="screen.Screen()",
