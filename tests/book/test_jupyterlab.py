@@ -106,7 +106,7 @@ def first_backtest():
     """Give the code of chapter 10 that reads the files, and then that of its first backtest."""
     chapter = cells(ROOT / "book/10-your-own-data.ipynb")
     code = [c.source for c in chapter if c.cell_type == "code" and not tagged(c, "colab")]
-    return [*code[:5], next(source for source in code if "mine = mpo.backtest(" in source)]
+    return [*code[:6], next(source for source in code if "mine = mpo.backtest(" in source)]
 
 
 @pytest.fixture(scope="module")
