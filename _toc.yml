@@ -19,13 +19,13 @@ parts:
     chapters:
       - file: book/09-shrinking-horizon
       - file: book/10-your-own-data
-  - caption: Past the paper
+  - caption: Optimality and constraints
     chapters:
       - file: book/11-theta-by-hand
       - file: book/12-how-far-from-optimal
       - file: book/13-constraints-that-hold
       - file: book/14-costs-and-cash-flows
-  - caption: Cures
+  - caption: Dynamic programming and other objectives
     chapters:
       - file: book/15-dynamic-programming
       - file: book/16-keeping-a-plan

@@ -30,7 +30,7 @@ def for_the_web(cells: list[NotebookNode], path: Path) -> list[NotebookNode]:
     return kept
 
 
-def answer_box(number: str, key: Key) -> str:
+def answer_box(number: str, key: Key, hint: str = "Hint") -> str:
     """Return the HTML of a box, which book/_static/answers.js brings to life."""
     right = np.array(key["value"], dtype=float).squeeze()
     data = {
@@ -55,15 +55,16 @@ def answer_box(number: str, key: Key) -> str:
         'autocapitalize="off" spellcheck="false" enterkeyhint="done"><button>Check</button>'
         f'</fieldset><p class="answer-how" id="how-{number}">{HOW[right.ndim]}</p>'
         "<noscript>The check needs JavaScript.</noscript>"
-        f'<p class="answer-verdict" role="status"></p>{_hint(key)}</form>'
+        f'<p class="answer-verdict" role="status"></p>{_hint(key, hint)}</form>'
     )
 
 
 def _offer(exercise: Exercise, name: str) -> str:
     number = exercise.number
     key: Key = key_of(number) if exercise.is_checked else {}
+    hint = "Another hint" if "<summary>Hint</summary>" in exercise.statement else "Hint"
     if "value" in key:
-        return answer_box(number, key)
+        return answer_box(number, key, hint)
     link = f'<a href="../_sources/book/{name}" download>the notebook</a>'
     why = "which checks your function" if key else "which has room for your work"
     how = '<a href="reference/running.html#install">Install the library</a> to run it.'
@@ -72,9 +73,12 @@ def _offer(exercise: Exercise, name: str) -> str:
         needs = f"paper, or {link}."
     return (
         f'<div class="needs-notebook" data-exercise="{number}"><p>This one needs {needs}</p>'
-        f'<label hidden><input type="checkbox"> I have done {number}</label>{_hint(key)}</div>'
+        f'<label hidden><input type="checkbox"> I have done {number}</label>'
+        f"{_hint(key, hint)}</div>"
     )
 
 
-def _hint(key: Key) -> str:
-    return f"<details><summary>Hint</summary><p>{escape(key['hint'])}</p></details>" if key else ""
+def _hint(key: Key, title: str) -> str:
+    if not key:
+        return ""
+    return f"<details><summary>{title}</summary><p>{escape(key['hint'])}</p></details>"

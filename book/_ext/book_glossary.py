@@ -16,9 +16,9 @@ from sphinx.util.logging import getLogger
 GLOSSARY = "book/reference/notation"
 ROW = re.compile(r"^\| (.+?) \| (.+) \| \[\w+\]\(\.\./(.+)\.ipynb\) \|$", re.MULTILINE)
 # These names are on every page, or have another meaning too, so their uses get no links
-EVERYDAY = """aim asset basis bind cash constraint covariance drift excess family feature feedback
-gain holdings horizon independent literal mean multiplier node objective path period plan policy
-portfolio return root split state stock surprise tail target trade variance wealth"""
+EVERYDAY = """asset basis bind cash constraint covariance drift excess family feature feedback gain
+holdings horizon independent literal mean multiplier node objective path period plan policy
+portfolio return split state stock surprise tail target trade variance wealth weight"""
 
 
 class Term(NamedTuple):

@@ -59,7 +59,7 @@ def variance(Gamma: Array) -> float:
 def terms_with_memory(
     y: Array, Theta: Mapping[tuple[int, int], Array], g: Array, Sigma: Array, M: Array
 ) -> Iterator[Terms]:
-    """Chapter 12: yield the four terms of (7.6) under policy (12.2), where Theta[k, i] is Θᵢ(k)."""
+    """Chapter 12: yield the four terms of (7.6) under policy (12.3), where Theta[k, i] is Θᵢ(k)."""
     Gamma = zero = np.zeros(M[0].shape)
     last_use = {i: k for k, i in sorted(Theta)}  # the last time that surprise i is reacted to
     C: dict[int, Array] = {}  # Cᵢ(k) = E x̃(k) g̃(i)ᵀ, for each surprise i that is still of use

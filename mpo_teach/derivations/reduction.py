@@ -81,7 +81,7 @@ def reactions(a: Parking, g: Array, y: Array) -> dict[tuple[int, int], Array]:
 def memory_prices(
     g: Array, Sigma: Array, S: Array, gamma: Array, memory: int, least: Least = markowitz.least
 ) -> tuple[Array, Parking]:
-    """Chapter 12: return the multipliers s and the hedge portfolios of (12.2), with this memory.
+    """Chapter 12: return the multipliers s and the hedge portfolios of (12.3), with this memory.
 
     With full memory, the multipliers are the chapter's s_full(k).
     """
@@ -127,7 +127,7 @@ def feedback_covariances(y: Array, h: Array, Sigma: Array, M: Array) -> Array:
     """Chapter 12: return Γ(0), ..., Γ(T) under x⁺(k) = y(k) + h(k) (w(k) - w̄(k))."""
     Gamma = [np.zeros(M[0].shape)]
     for k in range(len(y)):
-        # (12.1): x̃⁺(k) = h(k) w̃(k), so Γ⁺(k) = h(k) h(k)ᵀ var w(k)
+        # (12.2): x̃⁺(k) = h(k) w̃(k), so Γ⁺(k) = h(k) h(k)ᵀ var w(k)
         Gamma_plus = np.outer(h[k], h[k]) * Gamma[k].sum()
         # Γ(k+1) = Γ⁺(k) ⊙ M(k+1) + y(k) y(k)ᵀ ⊙ Σ(k+1), as in step 2 of chapter 7
         Gamma.append(Gamma_plus * M[k] + np.outer(y[k], y[k]) * Sigma[k])

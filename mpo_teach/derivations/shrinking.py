@@ -58,7 +58,7 @@ def risk_weights(gamma: Array, printed: bool = False) -> Array:
 
 def distance_to_aim(J: float, mean: float, b: float) -> float:
     """Return what MPC with a fixed bliss point b minimises, in place of (9.1): chapter 16."""
-    # (16.1): E (w(T) - b)² = var w(T) + (b - E w(T))²
+    # (16.2): E (w(T) - b)² = var w(T) + (b - E w(T))²
     return J + (b - mean) ** 2
 
 

@@ -26,7 +26,7 @@ def last_gain(history: Array) -> Array:
 
 
 def full_memory(history: Array) -> Array:
-    """Policy (12.2): the gains of every period so far."""
+    """Policy (12.3): the gains of every period so far."""
     return history.reshape(len(history), -1)
 
 

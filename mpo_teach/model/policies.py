@@ -41,7 +41,7 @@ class AffineRecourse:
     ----------
     memory : int
         How many periods a surprise is remembered. 1 is the paper's policy (7.1); T - 1 or more is
-        the full policy (12.2).
+        the full policy (12.3).
     """
 
     memory: int = 1
@@ -95,7 +95,7 @@ def on_any_paths(trades: Callable[[Any, Array, Array], Array]) -> Callable[..., 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class AffinePolicy(ShownAsTable):
-    """u(k) = ū(k) + Σᵢ Θᵢ(k) (g(i) - ḡ(i)): eq. (7.1), or with older surprises eq. (12.2).
+    """u(k) = ū(k) + Σᵢ Θᵢ(k) (g(i) - ḡ(i)): eq. (7.1), or with older surprises eq. (12.3).
 
     Parameters
     ----------

@@ -69,7 +69,7 @@ def solve_sampled(
         last three options needs the paths themselves.
     basis : callable, optional
         It maps the past gains, shape (N, k, n) with k ≥ 1, to features, shape (N, m). A constant
-        is always added. See `mpo_teach.bases`; the default is policy (7.1). That and policy (12.2)
+        is always added. See `mpo_teach.bases`; the default is policy (7.1). That and policy (12.3)
         give an `AffinePolicy`.
     probabilities : array of shape (N,), optional
         For an array of paths. By default all are equally likely.
