@@ -89,5 +89,5 @@ def test_a_saver_who_starts_from_nothing(family, method):
 
 @pytest.mark.parametrize("family", [mpo.AffineRecourse(2), mpo.WealthFeedback()])
 def test_the_literal_form_refuses_other_families(family):
-    with pytest.raises(mpo.InputError, match=r"rule \(7\.1\)"):
+    with pytest.raises(mpo.InputError, match=r"policy \(7\.1\)"):
         mpo.solve(mpo.examples.equity_bond_cash(), family, "literal")
