@@ -152,7 +152,7 @@ def test_the_last_exercise_of_each_chapter_is_found_by_its_number(desk, site):
     [
         ("Lemma 1", "06", "result-6-1", "Let the policy have the form (6.1)"),
         ("lemma 2", "07", "result-7-1", "Let the periods be independent"),
-        ("shrinking horizon", "09", "term-shrinking-horizon", "the scheme is called"),
+        ("shrinking horizon", "09", "term-shrinking-horizon", "the method is called"),
         ("exercise 8.1", "08", "exercise-8-1", "Exercise 8.1:"),
         ("conditional value at risk", "17", "term-cvar", "the mean loss within the tail"),
         ("What are Sharpe ratios?", "02", "term-sharpe-ratio", "divided by volatility"),

@@ -57,6 +57,12 @@ def test_three_exercises_or_more_each_with_a_folded_solution(path):
         assert not exercise.is_checked or exercise.checked_name
 
 
+@every_chapter
+def test_a_harder_exercise_has_a_hint_that_can_be_read_before_a_first_try(path):
+    for exercise in exercises(path):
+        assert exercise.stars == 1 or "<summary>Hint</summary>" in exercise.statement
+
+
 @every_notebook
 def test_code_that_the_web_folds_is_folded_in_jupyterlab_too(path):
     for cell in cells(path):
