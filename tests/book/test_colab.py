@@ -100,7 +100,7 @@ def test_a_slider_redraws_and_an_upload_is_read(colab, browser, tmp_path):
     on_upload = f"""
 said = ipywidgets.Label()
 def read(_):
-    exec({code[3] + chr(10) + code[4]!r}, globals())
+    exec({chr(10).join(code[3:6])!r}, globals())
     said.value = f"Read {{prices.to_dict('list')}}"
 upload.observe(read, "value")
 said"""
